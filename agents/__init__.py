@@ -1,0 +1,1 @@
+"""Controllers, training and the scoreboard."""

@@ -1,0 +1,1 @@
+"""A Gymnasium environment of a running human."""

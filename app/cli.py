@@ -1,0 +1,49 @@
+"""The `stridegym` command.
+
+Each module in `stridegym.commands` has a docstring for its help, `add_arguments(parser)` and
+`run(args)`, which may return an exit status. They import heavy libraries inside `run`.
+"""
+
+import argparse
+import importlib
+import sys
+from collections.abc import Sequence
+from importlib.metadata import version
+
+from stridegym.core.errors import StridegymError
+
+COMMANDS: tuple[str, ...] = ()
+
+
+def build_parser() -> argparse.ArgumentParser:
+    """The parser of every command."""
+    parser = argparse.ArgumentParser(
+        prog="stridegym", description="Solve, train, watch and score a planar running human."
+    )
+    parser.add_argument("--version", action="version", version=version("stridegym"))
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name in COMMANDS:
+        module = importlib.import_module(f"stridegym.commands.{name}")
+        description = module.__doc__ or ""
+        command = commands.add_parser(
+            name,
+            help=description.partition("\n")[0],
+            description=description,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+        )
+        module.add_arguments(command)
+        command.set_defaults(run_command=module.run)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit status."""
+    args = build_parser().parse_args(argv)
+    try:
+        return args.run_command(args) or 0
+    except StridegymError as error:
+        print(f"stridegym: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("stridegym: interrupted", file=sys.stderr)
+        return 130

@@ -1,0 +1,1 @@
+"""Model, dynamics, strides and recordings."""

@@ -1,0 +1,27 @@
+"""Names and order of the twelve-segment runner, and its left-right symmetry."""
+
+import numpy as np
+
+SEGMENTS = (
+    "trunk", "head",
+    "r_upper_arm", "r_forearm", "l_upper_arm", "l_forearm",
+    "r_thigh", "r_shank", "r_foot", "l_thigh", "l_shank", "l_foot",
+)  # fmt: skip
+PARENTS = (-1, 0, 0, 2, 0, 4, 0, 6, 7, 0, 9, 10)
+JOINTS = (
+    "neck",
+    "r_shoulder", "r_elbow", "l_shoulder", "l_elbow",
+    "r_hip", "r_knee", "r_ankle", "l_hip", "l_knee", "l_ankle",
+)  # fmt: skip
+COORDINATES = ("hip_x", "hip_y", "trunk", *JOINTS)
+
+
+def _mirror(names: tuple[str, ...]) -> np.ndarray:
+    other = {"r_": "l_", "l_": "r_"}
+    return np.array([names.index(other.get(name[:2], name[:2]) + name[2:]) for name in names])
+
+
+# Index with these to swap left and right.
+MIRROR_SEGMENTS = _mirror(SEGMENTS)
+MIRROR_JOINTS = _mirror(JOINTS)
+MIRROR_COORDINATES = _mirror(COORDINATES)

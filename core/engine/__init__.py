@@ -1,0 +1,1 @@
+"""The compiled dynamics of a planar tree on level ground."""

@@ -1,0 +1,1 @@
+"""From recorded running to a mean gait cycle."""

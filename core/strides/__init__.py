@@ -1,0 +1,1 @@
+"""Reference strides: their file format and their solvers."""
