@@ -18,6 +18,10 @@ class SolveError(StridegymError, RuntimeError):
     """A boundary-value problem that did not converge."""
 
 
+class DivergenceError(StridegymError, ArithmeticError):
+    """A simulation whose state grew without bound."""
+
+
 class MissingExtraError(StridegymError, ImportError):
     """An optional dependency that is not installed."""
 

@@ -15,7 +15,8 @@ from typing import Any
 
 import numpy as np
 
-from stridegym.core.errors import InputError
+from stridegym import configs
+from stridegym.core.errors import InputError, unknown
 
 PathLike = str | os.PathLike[str]
 
@@ -66,6 +67,21 @@ def read_toml(path: PathLike) -> dict[str, Any]:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {error}. Correct that line.") from None
+
+
+def read_preset(folder: str, what: str, source: PathLike, newest: int) -> dict[str, Any]:
+    """The settings in a shipped preset, by name, or in a user's TOML file, by path.
+
+    The format version is checked and removed; a file without one is taken as version 1.
+    """
+    shipped = configs.presets(folder)
+    path = shipped.get(source, Path(source)) if isinstance(source, str) else Path(source)
+    if path.name == source and not path.suffix and not path.is_file():
+        raise InputError(f"{unknown(what, source, shipped)} Or give the path of a TOML file.")
+    data = read_toml(path)
+    for key in [key for key in data if key.strip().lower() == "format_version"]:
+        check_version(source, data.pop(key), newest)
+    return data
 
 
 def refuse_existing(path: PathLike, overwrite: bool) -> None:

@@ -1,0 +1,140 @@
+"""A model reduced to the numbers that the equations need, and the pattern that they form."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from stridegym.core.model import Joint, Model
+
+Scalar = Any
+"""A float, a NumPy array, a CasADi symbol or a traced value: whatever has arithmetic."""
+
+UNLIMITED = 1e100  # stands for infinity, which would turn products into NaN
+
+
+class Globals(NamedTuple):
+    friction: Scalar
+    gravity: Scalar
+    mass: Scalar
+    root_center_x: Scalar
+    root_center_y: Scalar
+
+
+class Link(NamedTuple):
+    """A segment, with all that hangs from it counted as point masses at their joints."""
+
+    attach_x: Scalar
+    attach_y: Scalar
+    moment_x: Scalar
+    moment_y: Scalar
+    inertia: Scalar
+
+
+class Motor(NamedTuple):
+    """A joint. Its torque toward a speed w is at most `limit` and `intercept - slope * w`."""
+
+    limit: Scalar
+    intercept: Scalar
+    slope: Scalar
+    damping: Scalar
+    low: Scalar
+    high: Scalar
+    stiffness: Scalar
+
+
+class Circle(NamedTuple):
+    center_x: Scalar
+    center_y: Scalar
+    radius: Scalar
+
+
+@dataclass(frozen=True)
+class Structure:
+    """All that the compiled code depends on. Bodies with one structure share their code."""
+
+    parents: tuple[int, ...]
+    feet: tuple[int, ...]
+    free: bool
+    zeros: tuple[int, ...]
+    """The parameters of links and circles that are exactly zero, so drop out of the equations."""
+
+    @classmethod
+    def of(cls, model: Model) -> "Structure":
+        feet = tuple(index for index, segment in enumerate(model.segments) if segment.sole)
+        first = len(Globals._fields)
+        last = first + len(Link._fields) * len(model.segments) + len(Circle._fields) * len(feet)
+        values = parameters(model)
+        zeros = tuple(index for index in range(first, last) if values[index] == 0)
+        return cls(model.parents, feet, model.base == "free", zeros)
+
+    @property
+    def dof(self) -> int:
+        return len(self.parents) + 2 * self.free
+
+    @property
+    def joints(self) -> int:
+        return len(self.parents) - self.free
+
+
+class Body(NamedTuple):
+    """A structure with its parameters, as scalars of any one kind."""
+
+    structure: Structure
+    globals: Globals
+    links: list[Link]
+    circles: list[Circle]
+    motors: list[Motor]
+
+    @classmethod
+    def of(cls, model: Model) -> "Body":
+        return cls.unpack(Structure.of(model), parameters(model).tolist())
+
+    @classmethod
+    def unpack(cls, structure: Structure, values: Sequence[Scalar]) -> "Body":
+        """From values in the order of `parameters`."""
+        stream = (0.0 if i in structure.zeros else value for i, value in enumerate(values))
+
+        def take(kind: Any, count: int) -> list[Any]:
+            return [kind(*[next(stream) for _ in kind._fields]) for _ in range(count)]
+
+        return cls(
+            structure,
+            take(Globals, 1)[0],
+            take(Link, len(structure.parents)),
+            take(Circle, len(structure.feet)),
+            take(Motor, structure.joints),
+        )
+
+
+def parameters(model: Model) -> np.ndarray:
+    """Globals, links, circles and motors as one vector, affine in the segments' masses."""
+    segments, parents = model.segments, model.parents
+    carried = [s.mass for s in segments]
+    moments = [s.mass * np.array(s.center) for s in segments]
+    inertias = [s.inertia + s.mass * math.hypot(*s.center) ** 2 for s in segments]
+    for child in range(len(segments) - 1, 0, -1):
+        attach, parent = segments[child].attach, parents[child]
+        carried[parent] += carried[child]
+        moments[parent] += carried[child] * np.array(attach)
+        inertias[parent] += carried[child] * math.hypot(*attach) ** 2
+    return np.concatenate(
+        [
+            Globals(model.friction, model.gravity, carried[0], *segments[0].center),
+            *[(*s.attach, *moments[i], inertias[i]) for i, s in enumerate(segments)],
+            *[Circle(*sole.center, sole.radius) for sole in model.soles],
+            *[_motor(joint) for joint in model.joints],
+        ]
+    )
+
+
+def _motor(joint: Joint) -> Motor:
+    limit = intercept = min(joint.torque_limit, UNLIMITED)
+    slope = 0.0
+    if joint.top_speed < math.inf:
+        slope = limit / (joint.top_speed - joint.full_torque_speed)
+        intercept = slope * joint.top_speed
+    low, high = np.clip(joint.range, -UNLIMITED, UNLIMITED)
+    return Motor(limit, intercept, slope, joint.damping, low, high, joint.stop_stiffness)

@@ -1,0 +1,52 @@
+"""numba settings and caching for all compiled code. Nothing compiles until it is first called."""
+
+import hashlib
+import sys
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numba
+
+# Kernels allocate nothing, so they do without numba's reference counting.
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_ENGINE = Path(__file__).parent
+_CONSTANTS = (_ENGINE.parent / "model.py", _ENGINE.parent / "anatomy.py")
+
+
+def helper(function: Callable[..., Any]) -> Any:
+    """Compile a function that only other compiled functions call."""
+    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile a function that Python calls. It is cached on disk and releases the GIL."""
+    return cached(lambda cache: numba.njit(cache=cache, nogil=True, **_OPTIONS), function)
+
+
+def cached(decorator: Callable[[bool], Any], function: Any, key: str = "") -> Any:
+    """Apply a numba decorator, with a cache if there is anywhere to keep one.
+
+    numba would notice edits to the defining file only. Its cache files are named after the
+    function, so the name here includes a digest of the engine and of the function's own folder.
+    """
+    sources = _source_digest(Path(function.__code__.co_filename).parent)
+    digest = hashlib.sha256((sources + key).encode()).hexdigest()[:16]
+    function.__qualname__ = f"{function.__name__}_{digest}"
+    try:
+        return decorator(True)(function)
+    except (RuntimeError, OSError):
+        return decorator(False)(function)
+
+
+@cache
+def _source_digest(folder: Path) -> str:
+    files = sorted({*_ENGINE.glob("*.py"), *folder.glob("*.py"), *_CONSTANTS})
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
+
+
+@cache
+def announce() -> None:
+    """Explain the wait. Code generators call this, and run only when the cache has missed."""
+    print("stridegym: compiling once for this machine; later starts are quick.", file=sys.stderr)

@@ -1,0 +1,99 @@
+"""The memory of a simulation: a sheet of numbered rows, with one column for each runner.
+
+A block is the sheet of `LANES` runners, so that a row of it is one vector register. Everything
+about a runner is in its column, parameters included; copying the column copies the simulation.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stridegym.core.engine.body import Circle, Globals, Link, Motor
+from stridegym.core.model import MAX_SEGMENTS, MAX_SOLES
+
+LANES = 8
+MAX_DOF = MAX_SEGMENTS + 2
+MAX_CONTROL_POINTS = 8
+CONTACT_SIZE = 2 * MAX_SOLES
+MAX_PARAMETERS = (
+    len(Globals._fields)
+    + MAX_SEGMENTS * len(Link._fields + Motor._fields)
+    + MAX_SOLES * len(Circle._fields)
+)
+
+FRAME = 1 / 60
+SUBSTEPS = 8
+SUBSTEP = FRAME / SUBSTEPS
+
+ROWS = 0
+
+
+def _rows(count: int = 1) -> int:
+    global ROWS
+    ROWS += count
+    return ROWS - count
+
+
+class Point(NamedTuple):
+    """The rows of a state, and of what follows from it in the current modes."""
+
+    time: int
+    """Since the torque profile began."""
+    q: int
+    v: int
+    a: int
+    torque: int
+    """What the motors deliver."""
+    force: int
+    guards: int
+    """For each sole, its force guard and its motion guard."""
+    posedness: int
+
+
+def _point() -> Point:
+    sizes = (1, MAX_DOF, MAX_DOF, MAX_DOF, MAX_SEGMENTS, CONTACT_SIZE, CONTACT_SIZE, 1)
+    return Point(*map(_rows, sizes))
+
+
+NOW = _point()
+MODES = _rows(MAX_SOLES)
+WORK = _rows()  # by the motors, since the state was last set
+POSITIVE_WORK = _rows()
+EVALUATIONS = _rows()  # of the equations of motion: the measure of computing work
+PROFILE_RATE = _rows()  # 1 / duration of the torque profile
+STEP = _rows()  # duration of the next integration step
+TROUBLE = _rows()  # non-zero if the last routine left this runner to be handled alone
+
+PROBE = _point()  # the state that is being evaluated or tried
+GAPS = _rows(MAX_SOLES)  # these and the next four are of the probe
+SOLE_VELOCITY = _rows(CONTACT_SIZE)
+SOLE_BIAS = _rows(CONTACT_SIZE)
+UNFORCED = _rows(CONTACT_SIZE)  # the soles' accelerations, or velocities, without the ground
+MOBILITY = _rows(CONTACT_SIZE**2)
+MOTOR_IMPULSE = _rows(MAX_SEGMENTS)  # from now to the probe
+INNER_MARGIN = _rows()  # the least force guard or posedness inside the step to the probe
+INNER_POSEDNESS = _rows()
+
+PROFILE = _rows(MAX_CONTROL_POINTS * MAX_SEGMENTS)  # control points, a run of joints each
+BODY = _rows(MAX_PARAMETERS)
+FRICTION = BODY + Globals._fields.index("friction")
+
+# The rest is touched only by contact events and external loads.
+OVERSHOOT = _point()  # the end of a step that crossed a guard
+OVERSHOOT_IMPULSE = _rows(MAX_SEGMENTS)
+SHARE = _rows()  # of the way from now to the overshoot
+IMPULSE = _rows(CONTACT_SIZE)
+RESIDUAL = _rows(CONTACT_SIZE)
+INDEPENDENCE = _rows()
+PUSH = _rows(2)
+RESPONSE = _rows(MAX_DOF)
+IMPACT = _rows(CONTACT_SIZE)  # the sum of the ground's impulses since the state was last set
+LOADS = _rows(3 * MAX_SEGMENTS)  # for each segment, a force at its origin and a torque
+
+
+def allocate(runners: int) -> np.ndarray:
+    """Zeroed blocks for this many runners, with each row on a cache line of its own."""
+    shape = (-(-runners // LANES), ROWS, LANES)
+    spare = np.zeros(shape[0] * ROWS * LANES + 8)
+    start = -spare.ctypes.data % 64 // 8
+    return spare[start : start + spare.size - 8].reshape(shape)

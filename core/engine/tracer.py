@@ -1,0 +1,150 @@
+"""Turns Python arithmetic into LLVM instructions, on one double or on a vector of them.
+
+Both widths get the same operations in the same order, so they round alike: a runner's trajectory
+is the same, bit for bit, alone or in any lane.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from llvmlite import ir
+
+from stridegym.core.engine.equations import is_zero
+from stridegym.core.engine.sheet import LANES
+
+DOUBLE = ir.DoubleType()
+ROUTINE = ir.FunctionType(ir.VoidType(), [DOUBLE.as_pointer()])
+
+# Taylor series, exact to round-off within a quarter turn of zero.
+_SINE = [(-1) ** k / math.factorial(2 * k + 1) for k in range(10)]
+_COSINE = [(-1) ** k / math.factorial(2 * k) for k in range(11)]
+
+
+def _comparison(operator: str) -> Callable[["Value", Any], Any]:
+    def compare(self: "Value", other: Any) -> "Value":
+        return self.tracer.apply(
+            lambda *a: self.tracer.builder.fcmp_ordered(operator, *a), self, other
+        )
+
+    return compare
+
+
+class Value:
+    """The result of an instruction. Products with 0 and 1 and sums with 0 emit nothing."""
+
+    def __init__(self, tracer: "Tracer", code: ir.Value, factors: tuple[Any, Any] | None = None):
+        self.tracer, self.code = tracer, code
+        self.factors = factors
+        """Set on a product, so that adding to it becomes one fused multiply-add."""
+
+    def __mul__(self, other: Any) -> Any:
+        if isinstance(other, float) and other in (0.0, 1.0):
+            return self if other else 0.0
+        product = self.tracer.apply(self.tracer.builder.fmul, self, other)
+        product.factors = (self, other)
+        return product
+
+    def __add__(self, other: Any) -> "Value":
+        if is_zero(other):
+            return self
+        for product, addend in ((other, self), (self, other)):
+            if factors := getattr(product, "factors", None):
+                return self.tracer.intrinsic("fmuladd", *factors, addend)
+        return self.tracer.apply(self.tracer.builder.fadd, self, other)
+
+    def __neg__(self) -> "Value":
+        if self.factors:
+            return -self.factors[0] * self.factors[1]
+        return self.tracer.apply(self.tracer.builder.fneg, self)
+
+    def __sub__(self, other: Any) -> "Value":
+        return self + -other
+
+    def __rsub__(self, other: float) -> "Value":
+        return -self + other
+
+    def __rtruediv__(self, other: float) -> "Value":
+        return self.tracer.apply(self.tracer.builder.fdiv, other, self)
+
+    def __abs__(self) -> "Value":
+        return self.tracer.intrinsic("fabs", self)
+
+    def __and__(self, other: "Value") -> "Value":
+        return self.tracer.apply(self.tracer.builder.and_, self, other)
+
+    def __or__(self, other: "Value") -> "Value":
+        return self.tracer.apply(self.tracer.builder.or_, self, other)
+
+    def __bool__(self) -> bool:
+        raise TypeError("Traced code cannot branch on a value. Use `where`.")
+
+    __radd__, __rmul__ = __add__, __mul__
+    __lt__, __le__, __gt__, __ge__ = map(_comparison, ("<", "<=", ">", ">="))
+    __eq__, __ne__ = _comparison("=="), _comparison("!=")  # type: ignore[assignment]
+
+
+class Tracer:
+    """Emits the body of a function whose one argument points at the top of a sheet's column."""
+
+    def __init__(self, function: ir.Function, callees: dict[str, ir.Function], width: int) -> None:
+        self.builder = ir.IRBuilder(function.append_basic_block())
+        self._column, self._callees, self._width = function.args[0], callees, width
+        self._type = DOUBLE if width == 1 else ir.VectorType(DOUBLE, width)
+
+    def read(self, row: int, count: int) -> list[Value]:
+        return [Value(self, self.builder.load(self._at(row + i), align=8)) for i in range(count)]
+
+    def write(self, row: int, values: Sequence[Any]) -> None:
+        for i, value in enumerate(values):
+            self.builder.store(self._code(value), self._at(row + i), align=8)
+
+    def call(self, routine: str) -> None:
+        self.builder.call(self._callees[routine], [self._column])
+
+    def where(self, condition: Value, chosen: Any, otherwise: Any) -> Value:
+        return self.apply(self.builder.select, condition, chosen, otherwise)
+
+    def minimum(self, a: Any, b: Any) -> Value:
+        return self.where(a < b, a, b)
+
+    def maximum(self, a: Any, b: Any) -> Value:
+        return self.where(a > b, a, b)
+
+    def clip(self, value: Any, low: Any, high: Any) -> Value:
+        return self.minimum(self.maximum(value, low), high)
+
+    def sincos(self, angle: Value) -> tuple[Value, Value]:
+        """Polynomials, as the C library's functions take one lane at a time."""
+        half_turns = self.intrinsic("rint", angle * (1 / math.pi))
+        rest = angle - half_turns * math.pi
+        odd = abs(half_turns - 2.0 * self.intrinsic("rint", half_turns * 0.5))
+        sign, square = 1.0 - 2.0 * odd, rest * rest
+        sine, cosine = _polynomial(_SINE, square), _polynomial(_COSINE, square)
+        return Value(self, (sine * (rest * sign)).code), Value(self, (cosine * sign).code)
+
+    def apply(self, instruction: Callable[..., ir.Value], *operands: Any) -> Value:
+        return Value(self, instruction(*map(self._code, operands)))
+
+    def intrinsic(self, name: str, *operands: Any) -> Value:
+        module = self.builder.module
+        name = f"llvm.{name}.{'' if self._width == 1 else f'v{self._width}'}f64"
+        signature = ir.FunctionType(self._type, [self._type] * len(operands))
+        function = module.globals.get(name) or ir.Function(module, signature, name)
+        return self.apply(lambda *codes: self.builder.call(function, codes), *operands)
+
+    def _code(self, value: Any) -> ir.Value:
+        if isinstance(value, Value):
+            return value.code
+        return ir.Constant(self._type, value if self._width == 1 else [value] * self._width)
+
+    def _at(self, row: int) -> ir.Value:
+        address = self.builder.gep(self._column, [ir.IntType(64)(row * LANES)])
+        return self.builder.bitcast(address, self._type.as_pointer())
+
+
+def _polynomial(coefficients: Sequence[float], x: Value) -> Any:
+    value: Any = coefficients[-1]
+    for coefficient in reversed(coefficients[:-1]):
+        value = value * x + coefficient
+    return value

@@ -1,0 +1,254 @@
+"""A body: a planar tree of rigid segments, as plain immutable data in SI units."""
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+
+from stridegym.core.errors import InputError, unknown
+from stridegym.core.files import PathLike
+from stridegym.core.settings import build, setting
+
+MAX_SEGMENTS = 16
+MAX_SOLES = 2
+
+Vector = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Joint:
+    """The pin at a segment's origin, with its motor and its passive torques."""
+
+    name: str
+    torque_limit: float = setting(math.inf, "Largest motor torque, N m", 0.0, infinite=True)
+    full_torque_speed: float = setting(0.0, "The limit starts to fall at this speed, rad/s", 0.0)
+    top_speed: float = setting(
+        math.inf, "The motor cannot drive the joint faster, rad/s", 0.0, infinite=True
+    )
+    damping: float = setting(0.0, "Viscous damping, N m s/rad", 0.0)
+    range: Vector = setting((-math.inf, math.inf), "Where the end stops start, rad", infinite=True)
+    stop_stiffness: float = setting(0.0, "Stiffness of the end stops, N m/rad", 0.0)
+
+
+@dataclass(frozen=True)
+class Sole:
+    """A circle fixed in a segment, which rolls or slides on the ground."""
+
+    name: str
+    radius: float = setting(help="Radius, m", low=0.0)
+    center: Vector = setting(help="Centre, forward and up from the segment's origin, m")
+
+
+@dataclass(frozen=True)
+class Segment:
+    """A rigid segment. Vectors are (forward, up) from its origin while its angle is zero."""
+
+    name: str
+    parent: str | None
+    mass: float
+    inertia: float
+    """About the centre of mass."""
+    length: float
+    center: Vector
+    """The centre of mass."""
+    end: Vector
+    """The far end, for drawing."""
+    attach: Vector = (0.0, 0.0)
+    """This segment's origin in its parent's frame."""
+    joint: Joint | None = None
+    sole: Sole | None = None
+
+
+@dataclass(frozen=True)
+class Model:
+    """A tree of segments, parents first.
+
+    With a free base, `q` is the root's x, y and angle, then the joint angles. With a pinned base,
+    the root hangs from a joint at `anchor`, and `q` is the joint angles alone.
+    """
+
+    name: str
+    height: float
+    segments: tuple[Segment, ...]
+    base: Literal["free", "pinned"] = "free"
+    anchor: Vector = (0.0, 0.0)
+    gravity: float = setting(9.81, low=0.0)
+    friction: float = setting(1.0, low=0.0)
+
+    def __post_init__(self) -> None:
+        if problem := next(iter(_problems(self)), None):
+            raise InputError(f"The body {self.name!r} is impossible: {problem}.")
+
+    @classmethod
+    def load(
+        cls,
+        body: PathLike = "runner",
+        mass: float | None = None,
+        height: float | None = None,
+        lengths: Mapping[str, float] | None = None,
+    ) -> "Model":
+        """A preset or a TOML file, optionally `scaled` to another build."""
+        from stridegym.core.body_file import read_body
+
+        return read_body(body).scaled(mass, height, lengths)
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> "Model":
+        """The inverse of `to_dict`."""
+        return build(cls, data, "body")
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data, fit for JSON."""
+        return dataclasses.asdict(self)
+
+    def to_mjcf(self, timestep: float = 1 / 480) -> str:
+        """The body as a MuJoCo model: x forward, z up, and `qpos` equal to our `q`."""
+        from stridegym.core.mjcf import to_mjcf
+
+        return to_mjcf(self, timestep)
+
+    @property
+    def mass(self) -> float:
+        """Total mass, kg."""
+        return round(math.fsum(segment.mass for segment in self.segments), 12)
+
+    @property
+    def parents(self) -> tuple[int, ...]:
+        """Each segment's parent as an index, -1 for the root."""
+        names = [segment.name for segment in self.segments]
+        return tuple(names.index(s.parent) if s.parent else -1 for s in self.segments)
+
+    @property
+    def joints(self) -> tuple[Joint, ...]:
+        """The joints, in the order of torques and of the last entries of `q`."""
+        return tuple(segment.joint for segment in self.segments if segment.joint)
+
+    @property
+    def soles(self) -> tuple[Sole, ...]:
+        """The soles, in the order of contacts and ground forces."""
+        return tuple(segment.sole for segment in self.segments if segment.sole)
+
+    @property
+    def dof(self) -> int:
+        """The length of `q`."""
+        return len(self.segments) + (2 if self.base == "free" else 0)
+
+    @property
+    def torque_limits(self) -> np.ndarray:
+        """Each joint's largest torque, N m."""
+        return np.array([joint.torque_limit for joint in self.joints])
+
+    def segment(self, name: str) -> Segment:
+        """A segment by name."""
+        by_name = {segment.name: segment for segment in self.segments}
+        if name not in by_name:
+            raise unknown("segment", name, by_name)
+        return by_name[name]
+
+    def without_passive(self) -> "Model":
+        """The same body with no damping and no end stops, so that it conserves energy."""
+        return self._with_joints(damping=0.0, stop_stiffness=0.0, range=(-math.inf, math.inf))
+
+    def without_torque_limits(self) -> "Model":
+        """The same body with motors that deliver any torque at any speed."""
+        return self._with_joints(torque_limit=math.inf, top_speed=math.inf)
+
+    def _with_joints(self, **changes: Any) -> "Model":
+        segments = [
+            replace(s, joint=s.joint and replace(s.joint, **changes)) for s in self.segments
+        ]
+        return replace(self, segments=tuple(segments))
+
+    def scaled(
+        self,
+        mass: float | None = None,
+        height: float | None = None,
+        lengths: Mapping[str, float] | None = None,
+    ) -> "Model":
+        """The same proportions at another mass and height.
+
+        Torques grow with mass times height, and joint speeds fall with height. `lengths` sets
+        single segments in metres; a name without its side, such as "thigh", sets both.
+        """
+        lengths = lengths or {}
+        for what, value in {"mass": mass, "height": height, **lengths}.items():
+            if value is not None and not 0 < value < math.inf:
+                raise InputError(f"A body's {what} must be a positive number, not {value}.")
+        names = {name for s in self.segments for name in (s.name, _without_side(s.name))}
+        for name in lengths.keys() - names:
+            raise unknown("segment", name, names)
+        heavier = 1.0 if mass is None else mass / self.mass
+        taller = 1.0 if height is None else height / self.height
+        longer: dict[str | None, float] = {None: 1.0}
+        for s in self.segments:
+            length = lengths.get(s.name, lengths.get(_without_side(s.name)))
+            longer[s.name] = taller if length is None else length / s.length
+        segments = tuple(
+            replace(
+                s,
+                mass=s.mass * heavier,
+                inertia=s.inertia * heavier * longer[s.name] ** 2,
+                length=s.length * longer[s.name],
+                center=times(s.center, longer[s.name]),
+                end=times(s.end, longer[s.name]),
+                attach=times(s.attach, longer[s.parent]),
+                joint=s.joint and _scaled_joint(s.joint, heavier * taller, 1 / taller),
+                sole=s.sole and _scaled_sole(s.sole, longer[s.name]),
+            )
+            for s in self.segments
+        )
+        return replace(self, height=height or self.height, segments=segments)
+
+
+def times(vector: Vector, factor: float) -> Vector:
+    """A vector scaled by a factor."""
+    return (vector[0] * factor, vector[1] * factor)
+
+
+def _without_side(name: str) -> str:
+    return name[2:] if name[:2] in ("r_", "l_") else name
+
+
+def _scaled_sole(sole: Sole, longer: float) -> Sole:
+    return replace(sole, radius=sole.radius * longer, center=times(sole.center, longer))
+
+
+def _scaled_joint(joint: Joint, stronger: float, faster: float) -> Joint:
+    return replace(
+        joint,
+        torque_limit=joint.torque_limit * stronger,
+        full_torque_speed=joint.full_torque_speed * faster,
+        top_speed=joint.top_speed * faster,
+        damping=joint.damping * stronger / faster,
+        stop_stiffness=joint.stop_stiffness * stronger,
+    )
+
+
+def _problems(model: Model) -> list[str]:
+    problems = []
+    if not 1 <= len(model.segments) <= MAX_SEGMENTS:
+        return [f"it needs 1 to {MAX_SEGMENTS} segments and has {len(model.segments)}"]
+    if len(model.soles) > (MAX_SOLES if model.base == "free" else 0):
+        problems.append(f"a free body takes at most {MAX_SOLES} soles, and a pinned one none")
+    if not 0 <= model.friction < math.inf:
+        problems.append(f"friction must be zero or more, and finite, not {model.friction}")
+    seen: list[str] = []
+    for s in model.segments:
+        if s.name in seen or not s.name:
+            problems.append(f"each segment needs a name of its own, unlike {s.name!r}")
+        if (s.parent not in seen) if seen else (s.parent is not None):
+            problems.append(f"the parent {s.parent!r} of {s.name} must be listed before it")
+        if (s.joint is None) != (not seen and model.base == "free"):
+            problems.append(f"every segment but a free root needs a joint; see {s.name}")
+        for what in ("mass", "inertia", "length"):
+            if not 0 < getattr(s, what) < math.inf:
+                problems.append(f"the {what} of {s.name} must be positive, not {getattr(s, what)}")
+        if s.joint and not s.joint.range[0] < s.joint.range[1]:
+            problems.append(f"the range of {s.joint.name} must run from low to high")
+        if s.joint and not s.joint.full_torque_speed < s.joint.top_speed:
+            problems.append(f"the top_speed of {s.joint.name} must exceed its full_torque_speed")
+        seen.append(s.name)
+    return problems

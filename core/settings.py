@@ -1,0 +1,111 @@
+"""Dataclasses as checked settings: each field has a type, a range and a line of help."""
+
+import dataclasses
+import math
+import numbers
+import os
+import types
+import typing
+from collections.abc import Mapping
+from functools import cache
+from typing import Any, TypeVar
+
+import numpy as np
+
+from stridegym.core.errors import InputError, unknown
+
+T = TypeVar("T")
+
+
+def setting(
+    default: Any = dataclasses.MISSING,
+    help: str = "",
+    low: float = -math.inf,
+    high: float = math.inf,
+    infinite: bool = False,
+) -> Any:
+    """A dataclass field whose numbers lie from `low` to `high`, and are finite unless allowed."""
+    metadata = {"help": help, "low": low, "high": high, "infinite": infinite}
+    return dataclasses.field(default=default, metadata=metadata)
+
+
+def merge(base: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """`base` with `overrides` laid over it, table by table."""
+    merged = dict(base)
+    for name, value in overrides.items():
+        nested = isinstance(value, Mapping) and isinstance(merged.get(name), Mapping)
+        merged[name] = merge(merged[name], value) if nested else value
+    return merged
+
+
+def build(cls: type[T], values: Any, where: str) -> T:
+    """An instance of the dataclass `cls` from plain data. Errors name `where` it came from.
+
+    Letter case and stray spaces in keys and in choices are ignored.
+    """
+    if not isinstance(values, Mapping):
+        raise InputError(f"{where} must be a table of settings, not {values!r}.")
+    fields = {field.name: field for field in dataclasses.fields(cls)}  # type: ignore[arg-type]
+    given = {}
+    for key, value in values.items():
+        name = str(key).strip().lower()
+        if name not in fields:
+            raise InputError(f"{where}: {unknown('setting', key, fields)}")
+        if name in given:
+            raise InputError(f"{where} gives {name} twice. Remove one.")
+        given[name] = _convert(_hints(cls)[name], value, fields[name].metadata, f"{where}: {name}")
+    for name, field in fields.items():
+        if name not in given and field.default is field.default_factory is dataclasses.MISSING:
+            raise InputError(f"{where} lacks the setting {name}. Add it.")
+    return cls(**given)
+
+
+@cache
+def _hints(cls: type) -> dict[str, Any]:
+    return typing.get_type_hints(cls)
+
+
+def _convert(hint: Any, value: Any, limits: Mapping[str, Any], where: str) -> Any:
+    origin, parts = typing.get_origin(hint), typing.get_args(hint)
+    if origin in (types.UnionType, typing.Union):
+        return None if value is None else _convert(parts[0], value, limits, where)
+    if dataclasses.is_dataclass(hint):
+        return value if type(value) is hint else build(hint, value, where)  # type: ignore[arg-type]
+    if origin is typing.Literal:
+        if str(value).strip().lower() not in parts:
+            raise InputError(f"{where}: {unknown('choice', value, parts)}")
+        return str(value).strip().lower()
+    if origin is tuple:
+        count = None if parts[-1] is Ellipsis else len(parts)
+        if not isinstance(value, list | tuple | np.ndarray) or count not in (None, len(value)):
+            raise InputError(f"{where} must be a list of {count or 'its'} values, not {value!r}.")
+        return tuple(
+            _convert(parts[0], item, limits, f"{where} {_label(item, index)}")
+            for index, item in enumerate(value)
+        )
+    if hint in (int, float):
+        return _number(hint, value, limits, where)
+    if hint is str and isinstance(value, str | os.PathLike):
+        return str(value).strip()
+    if hint is bool and isinstance(value, bool | np.bool_):
+        return bool(value)
+    wanted = "true or false" if hint is bool else "text"
+    raise InputError(f"{where} must be {wanted}, not {value!r}.")
+
+
+def _label(item: Any, index: int) -> str:
+    return repr(item["name"]) if isinstance(item, Mapping) and "name" in item else f"[{index}]"
+
+
+def _number(kind: type, value: Any, limits: Mapping[str, Any], where: str) -> Any:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise InputError(f"{where} must be a number, not {value!r}.")
+    low, high = limits.get("low", -math.inf), limits.get("high", math.inf)
+    if abs(value) > 1e300 and not (limits.get("infinite") and abs(value) == math.inf):
+        raise InputError(f"{where} must be finite, not {value!r}.")
+    if not low <= float(value) <= high:
+        wanted = f"at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
+        raise InputError(f"{where} must be {wanted}, not {value!r}.")
+    if kind is int and value != math.floor(value):
+        raise InputError(f"{where} must be a whole number, not {value!r}.")
+    return kind(value)
