@@ -1,0 +1,197 @@
+"""The shape of a body, as coloured outlines fixed in its segments.
+
+Segments with a person's names get a person's shape. Any other is a tapered rod.
+"""
+
+import functools
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stridegym.core.kinematics import pose, rotate
+from stridegym.core.model import Model, Segment, Sole
+from stridegym.envs.drawing import palette
+from stridegym.envs.drawing.palette import Color
+
+# Outlines below are in metres, for a person of this build.
+_HEIGHT, _MASS = 1.83, 70.0
+
+# A row for each cross-section: its place along the segment, and its reach behind and in front.
+_LIMBS = {
+    "upper_arm": [(0, .052, .052), (.25, .052, .048), (.6, .044, .044), (1, .033, .033)],
+    "forearm": [(0, .033, .033), (.25, .037, .039), (.65, .027, .027), (.97, .021, .021)],
+    "thigh": [(0, .092, .084), (.3, .082, .090), (.65, .062, .072), (1, .047, .049)],
+    "shank": [(0, .047, .049), (.28, .071, .042), (.62, .042, .033), (.85, .028, .027),
+              (1, .029, .029)],
+}  # fmt: skip
+_SHORTS_LEG = [(0, 0.100, 0.090), (0.2, 0.098, 0.097), (0.45, 0.086, 0.094)]
+_SLEEVE = [(0, 0.058, 0.058), (0.2, 0.059, 0.056), (0.42, 0.055, 0.053)]
+_FIST = [(1.04, 0.023, 0.026), (1.17, 0.031, 0.036)]
+_PELVIS = [(0.03, 0.108, 0.088), (0.14, 0.104, 0.092), (0.26, 0.080, 0.090)]
+_SHIRT = [(.17, .103, .098), (.36, .080, .096), (.58, .094, .112), (.78, .108, .120),
+          (.93, .100, .094), (1.02, .072, .056)]  # fmt: skip
+# (forward, up) from the middle of the head. A repeated point makes a corner.
+_FACE = [(-.02, -.07), (.03, -.105), (.078, -.122), (.092, -.095), (.094, -.052), (.120, -.040),
+         (.120, -.040), (.094, .008), (.100, .04), (.07, .105), (-.04, .11), (-.10, .04),
+         (-.08, -.04)]  # fmt: skip
+_HAIR = [(.092, .062), (.092, .062), (.098, .10), (.03, .128), (-.06, .118), (-.112, .05),
+         (-.098, -.02), (-.058, -.066), (-.058, -.066), (-.028, -.005), (.012, .012), (.03, .062)
+         ]  # fmt: skip
+
+
+class Part(NamedTuple):
+    """A filled outline, with a row for each corner."""
+
+    color: Color
+    outline: np.ndarray
+
+
+def figure(model: Model, q: ArrayLike) -> list[Part]:
+    """The body's parts in world coordinates, from the farthest to the nearest."""
+    colors, corners, owners, starts = _template(model)
+    placed = pose(model, q)
+    world = placed.origins[owners] + rotate(placed.angles[owners], corners)
+    return [Part(*part) for part in zip(colors, np.split(world, starts), strict=True)]
+
+
+def disc(center: ArrayLike, radius: float) -> np.ndarray:
+    """The outline of a circle."""
+    return center + radius * _directions(0, 2 * math.pi, 25)
+
+
+@functools.lru_cache(maxsize=8)
+def _template(model: Model) -> tuple[list[Color], np.ndarray, np.ndarray, np.ndarray]:
+    """Every part's colour; all corners, and the segment of each; where each part starts."""
+    layered = [
+        (_depth(segment) + lift, index, part)
+        for index, segment in enumerate(model.segments)
+        for lift, part in _parts(model, segment)
+    ]
+    layered.sort(key=lambda entry: entry[0])
+    _, indices, parts = zip(*layered, strict=True)
+    far = [model.segments[index].name.startswith("l_") for index in indices]
+    colors = [palette.shaded(p.color) if f else p.color for p, f in zip(parts, far, strict=True)]
+    counts = [len(part.outline) for part in parts]
+    corners = np.concatenate([part.outline for part in parts])
+    return colors, corners, np.repeat(indices, counts), np.cumsum(counts)[:-1]
+
+
+def _kind(segment: Segment) -> str:
+    return segment.name.removeprefix("r_").removeprefix("l_")
+
+
+def _depth(segment: Segment) -> int:
+    """Arms lie outside legs, and legs outside the trunk. Larger is nearer."""
+    side = {"r_": 1, "l_": -1}.get(segment.name[:2], 0)
+    return side * (20 if _kind(segment) in ("upper_arm", "forearm") else 10)
+
+
+def _parts(model: Model, segment: Segment) -> list[tuple[int, Part]]:
+    """A segment's parts in its own frame, each with a step toward the viewer."""
+    kind, end = _kind(segment), np.array(segment.end)
+    is_person = {"trunk", "head"} <= {s.name for s in model.segments}
+    size = model.height / _HEIGHT
+    girth = math.sqrt(model.mass / _MASS / size) if is_person else size
+
+    def limb(color: Color, sections: Sequence[Sequence[float]], flat: int | None = None) -> Part:
+        return Part(color, _limb(end, np.array(sections) * (1, girth, girth), flat))
+
+    if segment.sole and kind == "foot" and end[0] > 0:
+        return [(2, part) for part in _shoe(segment.sole, end[0])]
+    if is_person and kind == "trunk":
+        # The shirt hangs over the near leg's shorts.
+        return [(0, limb(palette.SHORTS, _PELVIS)), (15, limb(palette.SHIRT, _SHIRT, flat=0))]
+    if is_person and kind == "head":
+        return _head(model, segment, size)
+    if kind not in _LIMBS:
+        return _rod(segment)
+    parts = [(0, limb(palette.SKIN, _LIMBS[kind]))]
+    if kind == "thigh":
+        parts.append((1, limb(palette.SHORTS, _SHORTS_LEG, flat=-1)))
+    elif kind == "upper_arm":
+        parts.append((1, limb(palette.mix(palette.SHIRT, palette.SKY_BLUE, 0.4), _SLEEVE, flat=-1)))
+    elif kind == "forearm":
+        parts.append((0, limb(palette.SKIN, _FIST)))
+    return parts
+
+
+def _rod(segment: Segment) -> list[tuple[int, Part]]:
+    end, width = np.array(segment.end), 0.05 * segment.length
+    if not end.any():
+        end = np.array([0.0, -width])
+    sections = np.array([(0, width, width), (1, 0.75 * width, 0.75 * width)])
+    parts = [
+        (0, Part(palette.BLUE, _limb(end, sections))),
+        (1, Part(palette.PAPER, disc((0, 0), 0.45 * width))),
+    ]
+    if sole := segment.sole:
+        # Nothing tells which arc of this sole is the useful one, so all of it is drawn.
+        rim = [disc(sole.center, sole.radius), disc(sole.center, 0.92 * sole.radius)[::-1]]
+        parts.append((-1, Part(palette.SOLE, np.concatenate(rim))))
+    return parts
+
+
+def _head(model: Model, head: Segment, size: float) -> list[tuple[int, Part]]:
+    shoulders = np.subtract(model.segment("trunk").end, head.attach)
+    middle = np.array([0.012 * size, shoulders[1] + 0.215 * size])
+    neck = np.array([(0.1, 0.054, 0.046), (0.5, 0.044, 0.040), (0.9, 0.05, 0.04)]) * (1, size, size)
+    return [
+        (0, Part(palette.SKIN, shoulders + _limb(middle - shoulders, neck))),
+        (16, Part(palette.SKIN, middle + size * _rounded(_FACE))),
+        (16, Part(palette.HAIR, middle + size * _rounded(_HAIR))),
+    ]
+
+
+def _shoe(sole: Sole, toe: float) -> list[Part]:
+    """A shoe whose underside is the arc of the sole on which a runner rolls."""
+    reach = (np.array([-0.3, 1.12]) * toe - sole.center[0]) / sole.radius
+    first, last = np.arcsin(np.clip(reach, -0.9, 0.9)) - math.pi / 2
+    directions = _directions(first, last, 16)
+    outer = sole.center + directions * sole.radius
+    # The sole thins toward both ends, as a crescent.
+    thickness = toe * (0.02 + 0.075 * np.sin(np.linspace(0, math.pi, 16)))
+    inner = outer - directions * thickness[:, None]
+    heel, tip = inner[0], inner[-1]
+    collar = toe * np.array([(-0.23, 0.1), (-0.16, 0.25), (-0.16, 0.25), (0.0, 0.15), (0.18, 0.27)])
+    vamp = [0.55 * tip + (0.0, 0.15 * toe), 0.88 * tip + (0.0, 0.1 * toe)]
+    top = _rounded([heel, *collar, collar[-1], *vamp, tip], closed=False)
+    return [
+        Part(palette.SHOE, np.concatenate([top, inner[::-1]])),
+        Part(palette.SOLE, np.concatenate([outer, inner[::-1]])),
+    ]
+
+
+def _limb(end: np.ndarray, sections: np.ndarray, flat: int | None = None) -> np.ndarray:
+    """An outline through cross-sections from the origin to `end`. Each end is round or flat."""
+    length = math.hypot(*end)
+    along = end / length
+    forward = np.array([along[1], -along[0]]) * (1 if along[1] > 0 else -1)
+    place, behind, ahead = _rounded(sections, closed=False).T
+    front = np.column_stack([place * length, ahead])
+    back = np.column_stack([place * length, -behind])
+
+    def cap(at: int, start: float) -> np.ndarray:
+        radius = (ahead[at] + behind[at]) / 2
+        half_circle = radius * _directions(start, start - math.pi, 12)
+        return (front[at] + back[at]) / 2 + half_circle * (0.08 if at == flat else 1.0, 1.0)
+
+    outline = np.concatenate([front, cap(-1, math.pi / 2), back[::-1], cap(0, -math.pi / 2)])
+    return outline @ np.array([along, forward])
+
+
+def _rounded(corners: ArrayLike, closed: bool = True) -> np.ndarray:
+    """A smooth curve from a coarse one, by Chaikin's corner cutting."""
+    points = np.asarray(corners, dtype=float)
+    for _ in range(2):
+        pairs = np.stack([points, np.roll(points, -1, axis=0)], axis=1)
+        cut = (np.array([[0.75, 0.25], [0.25, 0.75]]) @ pairs).reshape(-1, points.shape[1])
+        points = cut if closed else np.concatenate([points[:1], cut[:-2], points[-1:]])
+    return points
+
+
+def _directions(first: float, last: float, count: int) -> np.ndarray:
+    angles = np.linspace(first, last, count)
+    return np.column_stack([np.cos(angles), np.sin(angles)])

@@ -1,0 +1,36 @@
+"""Colours. Hues are Okabe and Ito's, for colour-blind readers; sides differ in lightness."""
+
+Color = tuple[int, int, int]
+
+PAPER = (250, 250, 247)
+INK = (33, 41, 54)
+MUTED = (96, 106, 120)
+RULE = (214, 218, 223)
+GROUND = (228, 230, 230)
+
+BLUE = (0, 114, 178)
+SKY_BLUE = (86, 180, 233)
+VERMILION = (213, 94, 0)
+PURPLE = (170, 68, 140)
+
+SKIN = (222, 165, 121)
+HAIR = (54, 40, 36)
+SHIRT = BLUE
+SHORTS = (38, 52, 78)
+SHOE = (60, 160, 220)
+SOLE = INK
+
+GHOST = (92, 112, 140)
+FORCE = VERMILION
+PUSH = PURPLE
+
+
+def mix(color: Color, other: Color, share: float) -> Color:
+    """`color` moved a share of the way to `other`."""
+    red, green, blue = (round(a + (b - a) * share) for a, b in zip(color, other, strict=True))
+    return red, green, blue
+
+
+def shaded(color: Color) -> Color:
+    """The same material on the far side of the body."""
+    return mix(color, (30, 24, 44), 0.36)

@@ -1,0 +1,164 @@
+"""A scene on a surface: the ground, the body, its ghost, forces and readouts."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pygame
+from numpy.typing import ArrayLike
+
+from stridegym.core.kinematics import pose
+from stridegym.core.model import Model
+from stridegym.envs.drawing import palette, pen
+from stridegym.envs.drawing.figure import disc, figure
+from stridegym.envs.scene import Scene
+
+# Lengths of arrows, in body heights.
+_PER_BODY_WEIGHT = 0.22
+_PER_SPEED_CHANGE = 0.6  # for each m/s that a push gives the whole body
+
+
+@dataclass(frozen=True)
+class Camera:
+    """The world point in the middle of a surface, and the pixels to a metre."""
+
+    center: tuple[float, float]
+    scale: float
+    size: tuple[int, int]
+
+    @classmethod
+    def following(cls, scene: Scene, size: tuple[int, int]) -> "Camera":
+        """The view that keeps the whole body in sight."""
+        model = scene.model
+        if model.soles:
+            span = 1.36 * max(model.height, _reach(model))
+            x, y = scene.q[0], max(0.385 * span, scene.q[1] - 0.12 * span)
+        else:
+            span = 2.3 * _reach(model)
+            x, y = scene.q[:2] if model.base == "free" else model.anchor
+        return cls((float(x), float(y)), min(size) / span, size)
+
+    def pixels(self, points: ArrayLike) -> np.ndarray:
+        """World points as pixels."""
+        offset = np.subtract(points, self.center) * (self.scale, -self.scale)
+        return offset + np.divide(self.size, 2)
+
+
+def draw_scene(
+    surface: pygame.Surface,
+    scene: Scene,
+    camera: Camera | None = None,
+    trail: Sequence[np.ndarray] = (),
+) -> None:
+    """Fill `surface` with the scene. `trail` holds earlier values of `q`, drawn as sticks."""
+    camera = camera or Camera.following(scene, surface.get_size())
+    text_size = min(max(surface.get_height() / 32, 11), 16)
+    surface.fill(palette.PAPER)
+    if scene.model.soles:
+        _draw_ground(surface, camera, text_size)
+    if len(trail):
+        _draw_trail(surface, camera, scene.model, trail)
+    shapes: list[pen.Shape] = []
+    if scene.ghost is not None:
+        shapes += [(palette.GHOST, 0.24, p.outline) for p in figure(scene.model, scene.ghost)]
+    shapes += [(part.color, 1.0, part.outline) for part in figure(scene.model, scene.q)]
+    if scene.model.base == "pinned":
+        shapes.append((palette.PAPER, 1.0, disc(scene.model.anchor, 4 / camera.scale)))
+    forces, push = _force_arrows(scene), _push_arrow(scene)
+    shapes += [(palette.FORCE, 1.0, outline) for outline in forces]
+    shapes += [(palette.PUSH, 1.0, outline) for outline in push]
+    pen.fill(surface, [(color, alpha, camera.pixels(outline)) for color, alpha, outline in shapes])
+    _draw_readouts(surface, scene, text_size)
+
+
+def push_arrow_length(model: Model) -> float:
+    """The metres of arrow that stand for an impulse of 1 N s."""
+    return _PER_SPEED_CHANGE * model.height / model.mass
+
+
+def _reach(model: Model) -> float:
+    """How far the body can extend from its root's origin."""
+    origins: list[float] = []
+    for segment, parent in zip(model.segments, model.parents, strict=True):
+        origins.append(math.hypot(*segment.attach) + (origins[parent] if parent >= 0 else 0.0))
+    return max(
+        origin + max(math.hypot(*segment.end), segment.length)
+        for origin, segment in zip(origins, model.segments, strict=True)
+    )
+
+
+def _draw_ground(surface: pygame.Surface, camera: Camera, text_size: float) -> None:
+    width, height = camera.size
+    level = round(camera.pixels((0.0, 0.0))[1])
+    if not -height < level < height:
+        level = -height if level < 0 else height
+    pygame.draw.rect(surface, palette.GROUND, (0, level, width, height - level))
+    pygame.draw.rect(surface, palette.MUTED, (0, level, width, 2))
+    # Labels stand a whole number of metres apart, and far enough not to touch.
+    tick = math.ceil(5 * text_size / camera.scale) / 4
+    half_view = width / 2 / camera.scale + 4 * tick
+    first, last = (round((camera.center[0] + side * half_view) / tick) for side in (-1, 1))
+    for mark in range(first, last + 1):
+        x = round(camera.pixels((mark * tick, 0.0))[0])
+        length = text_size * (0.4 if mark % 4 else 0.9)
+        pygame.draw.rect(surface, palette.MUTED, (x, level, 1 if mark % 4 else 2, length))
+        if mark % 4 == 0:
+            label = f"{mark * tick:.0f} m".replace("-", "−")
+            pen.write(surface, label, text_size, palette.MUTED, midtop=(x, level + length + 3))
+
+
+def _draw_trail(
+    surface: pygame.Surface, camera: Camera, model: Model, trail: Sequence[np.ndarray]
+) -> None:
+    poses = pose(model, np.array(trail))
+    sticks = camera.pixels(np.stack([poses.origins, poses.ends], axis=2))
+    for index, segment in enumerate(model.segments):
+        share = 0.8 if segment.name.startswith("l_") else 0.45
+        color = palette.mix(palette.BLUE, palette.PAPER, share)
+        for start, end in sticks[:, index].tolist():
+            pygame.draw.aaline(surface, color, start, end)
+
+
+def _force_arrows(scene: Scene) -> list[np.ndarray]:
+    model = scene.model
+    if scene.sole_forces is None or not model.gravity:
+        return []
+    per_newton = _PER_BODY_WEIGHT * model.height / (model.mass * model.gravity)
+    contacts = pose(model, scene.q).sole_centers * (1.0, 0.0)
+    return [
+        pen.arrow(point, point + force * per_newton, 0.011 * model.height)
+        for point, force in zip(contacts, scene.sole_forces, strict=True)
+        if force.any()
+    ]
+
+
+def _push_arrow(scene: Scene) -> list[np.ndarray]:
+    if scene.push is None or not any(scene.push):
+        return []
+    target = pose(scene.model, scene.q).centers[0]
+    span = np.multiply(scene.push, push_arrow_length(scene.model))
+    return [pen.arrow(target - span, target, 0.018 * scene.model.height)]
+
+
+def _draw_readouts(surface: pygame.Surface, scene: Scene, size: float) -> None:
+    left, right, top = size, surface.get_width() - size, 0.8 * size
+    pen.write(surface, f"{scene.time:.2f} s", 1.5 * size, palette.MUTED, topright=(right, top))
+    if scene.speed is not None:
+        speed = f"{scene.speed:.1f} m/s".replace("-", "−")
+        top = pen.write(surface, speed, 1.5 * size, bold=True, topleft=(left, top)).bottom + 2
+    if scene.commanded_speed is not None:
+        command = f"commanded {scene.commanded_speed:.1f} m/s"
+        top = pen.write(surface, command, size, palette.MUTED, topleft=(left, top)).bottom
+    legend = {
+        "reference": (palette.mix(palette.GHOST, palette.PAPER, 0.7), scene.ghost is not None),
+        "ground force": (palette.FORCE, scene.sole_forces is not None and scene.model.soles),
+        "push": (palette.PUSH, scene.push is not None),
+    }
+    for label, (color, shown) in legend.items():
+        if shown:
+            corner = (left + 1.1 * size, top + 0.3 * size)
+            box = pen.write(surface, label, 0.9 * size, palette.MUTED, topleft=corner)
+            swatch = (left, box.centery - 0.35 * size, 0.7 * size, 0.7 * size)
+            pygame.draw.rect(surface, color, swatch, border_radius=2)
+            top = box.bottom
