@@ -1,0 +1,38 @@
+"""The flags that override what is inferred from a recording."""
+
+import argparse
+from dataclasses import fields
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from stridegym.core.recordings import Analysis
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the flags. The command itself provides `recording` and `--height`."""
+    group = parser.add_argument_group(
+        "reading a recording", "What is not given is inferred from the data, and printed."
+    )
+    add = group.add_argument
+    add("--static", metavar="TRIAL", help="standing trial, for joint centres among clusters")
+    add("--mapping", metavar="TOML", help="the file's own names for markers, bones or columns")
+    add("--skeleton", metavar="ASF", help="skeleton of an AMC motion (default: the one beside it)")
+    add("--units", metavar="UNIT", help="m, cm, mm, in, or metres per unit")
+    add("--angle-units", type=str.lower, metavar="UNIT", help="deg or rad")
+    add("--up", type=str.lower, metavar="AXIS", help="x, y or z; write a negative one as --up=-y")
+    add("--forward", type=str.lower, metavar="AXIS", help="the axis that the runner faces")
+    add("--rate", type=float, metavar="HZ", help="frames per second")
+    add("--knee-sign", type=str.lower, metavar="SIGN", help="flexion is positive or negative")
+    add("--recorded-speed", type=float, metavar="M/S", help="speed over the ground or belt")
+    add("--strikes", type=float, nargs="+", metavar="S", help="successive right touchdowns")
+    add("--duty-factor", type=float, metavar="SHARE", help="one foot's contact time per stride")
+    add("--window", type=float, nargs=2, metavar=("FROM", "TO"), help="the seconds to use")
+    add("--cutoff", type=float, metavar="HZ", help="smoothing frequency (default: 15)")
+
+
+def read(args: argparse.Namespace) -> "Analysis":
+    """Read `args.recording` with the flags that were given."""
+    from stridegym.core.recordings import Options, read_cycle
+
+    given = {field.name: getattr(args, field.name) for field in fields(Options)}
+    return read_cycle(args.recording, **{k: v for k, v in given.items() if v is not None})

@@ -1,0 +1,249 @@
+"""From a recording's side view to its mean gait cycle."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stridegym.core.anatomy import SEGMENTS
+from stridegym.core.errors import InputError
+from stridegym.core.recordings import borrowed, contact
+from stridegym.core.recordings.average import Curve, mean_curve
+from stridegym.core.recordings.figure import LEG_SHARE
+from stridegym.core.recordings.gaps import listed
+from stridegym.core.recordings.motion import Motion
+from stridegym.core.recordings.options import Options
+from stridegym.core.recordings.phase import TOO_SHORT, Strides, find_strides, strides_from_strikes
+from stridegym.core.recordings.plane import SideView
+from stridegym.core.recordings.signals import is_seen, smooth, spread
+from stridegym.core.strides.cycle import GaitCycle
+
+SAMPLES = 100
+
+_CENTRAL = ("trunk", "head", "hip_y")
+_SIDED = ("upper_arm", "forearm", "thigh", "shank", "foot", "ankle_x", "ankle_y")
+_STRIDE_TIMES = (0.35, 1.0)  # s, from sprinting to the slowest jog
+_SPEEDS = (1.0, 13.0)  # m/s
+_SAME_SIZE = 0.07  # people of one height differ in leg length by less than this share
+
+Signals = dict[str, np.ndarray]
+Curves = dict[str, Curve]
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    """What was found in a recording.
+
+    Attributes:
+        cycle: The symmetric mean of its steady strides.
+        lengths: In m, those of "trunk" (hip to shoulder), "upper_arm", "forearm", "thigh" and
+            "shank" that the file gives.
+        notes: Lines that say what was inferred or filled in, with the flag that overrides each.
+        motion: The smoothed frames, not averaged.
+    """
+
+    cycle: GaitCycle
+    lengths: dict[str, float]
+    notes: tuple[str, ...]
+    motion: Motion
+
+
+def analyse(view: SideView, source: str, options: Options, notes: list[str]) -> Analysis:
+    """Smooth a recording, find its strides, foot strikes and speed, and average it."""
+    signals = {name: smooth(own, view.rate, options.cutoff) for name, own in view.signals.items()}
+    if options.strikes is None:
+        strides = find_strides(signals, view.times)
+    else:
+        strides = strides_from_strikes(np.array(options.strikes, float), signals, view.times)
+    _check_period(strides.period)
+    curves = _mean_curves(signals, strides, options.cutoff, notes)
+    middle = contact.mid_stance(curves["ankle_x"])
+    offsets = _zero_offsets(curves, view.doubts, middle, notes)
+    curves = {name: curve.raised(-offsets.get(name, 0.0)) for name, curve in curves.items()}
+    _borrow_segments(curves, notes)
+
+    leg = contact.Leg(*(curves[name] for name in _SIDED[2:]), view.leg_length)
+    contact.refuse_walking(leg, middle)
+    if "hip_y" in curves and spread(curves["hip_y"](np.linspace(0, 1, 50))) < 0.01 * leg.length:
+        del curves["hip_y"]
+        signals["hip_y"] = np.full(len(view.times), np.nan)
+    start, duty_factor = _stance(curves, leg, middle, options, notes)
+    speed, belt = _speed(
+        signals["hip_x"], view.times, strides, leg, start, duty_factor, options, notes
+    )
+
+    curves = {name: curve.starting_at(start) for name, curve in curves.items()}
+    phases = np.arange(SAMPLES) / SAMPLES
+    angles = _angles(curves, phases)
+    _check_posture(angles)
+    cycle = GaitCycle(
+        angles, curves["hip_y"](phases), speed, strides.period, duty_factor, leg.length, source
+    )
+    motion = _motion(signals, offsets, curves, view.times, strides.phase - start, belt)
+    count = np.diff(strides.phase)[strides.steady[1:]].sum()
+    notes.append(
+        f"Averaged {count:.1f} strides of {strides.period:.3f} s at {view.rate:.4g} Hz (--rate). "
+        f"Contact lasts {duty_factor * strides.period:.3f} s (--duty-factor)."
+    )
+    if len(strikes := motion.strikes) and options.strikes is None:
+        notes.append(f"Right touchdowns, s: {listed([f'{t:.3f}' for t in strikes])} (--strikes).")
+    lengths = _body_lengths(view, options.height, notes)
+    return Analysis(cycle, lengths, tuple(dict.fromkeys(notes)), motion)
+
+
+def _check_period(period: float) -> None:
+    if not _STRIDE_TIMES[0] <= period <= _STRIDE_TIMES[1]:
+        cause = "this is walking, or " if period > _STRIDE_TIMES[1] else ""
+        raise InputError(
+            f"A stride takes {period:.2f} s, where running takes {_STRIDE_TIMES[0]} to "
+            f"{_STRIDE_TIMES[1]} s: {cause}the frame rate is wrong. Check --rate and --strikes."
+        )
+
+
+def _mean_curves(signals: Signals, strides: Strides, cutoff: float, notes: list[str]) -> Curves:
+    """The right side's and the central curves, as far as the recording covers a whole cycle."""
+    pairs = {name: (signals[name], signals[name]) for name in _CENTRAL}
+    pairs |= {name: (signals[f"r_{name}"], signals[f"l_{name}"]) for name in _SIDED}
+    fits = {name: mean_curve(*pair, strides, cutoff) for name, pair in pairs.items()}
+    curves = {name: curve for name, curve in fits.items() if curve is not None}
+    if not {"thigh", "shank", "ankle_x", "ankle_y"} <= curves.keys():
+        gaps = [note for note in notes if note.startswith("Gaps")]
+        raise InputError(" ".join([TOO_SHORT, *gaps]))
+    for side, word, other in (("r", "right", "left"), ("l", "left", "right")):
+        lacking = [
+            n for n in _SIDED[:5] if n in curves and not is_seen(signals[f"{side}_{n}"]).any()
+        ]
+        if lacking:
+            parts = ", ".join(lacking).replace("_", " ")
+            notes.append(f"Built the {word} {parts} from the {other}, half a cycle later.")
+    return curves
+
+
+def _zero_offsets(
+    curves: Curves, doubts: dict[str, float], middle: float, notes: list[str]
+) -> dict[str, float]:
+    """What to take from the foot's and the head's angle, where the file's zero is not to be trusted."""
+    offsets = {}
+    if "foot" in curves and abs(flat := contact.flat_angle(curves["foot"], middle)) > 0:
+        if doubts["foot"] and (np.isinf(doubts["foot"]) or abs(flat) > doubts["foot"]):
+            offsets["foot"] = flat
+            notes.append("The foot is taken as flat where it is stillest in stance (--static).")
+    if "head" in curves and doubts["head"]:
+        if np.isinf(doubts["head"]) or abs(curves["head"].mean) > doubts["head"]:
+            offsets["head"] = curves["head"].mean
+            notes.append(
+                "The head nods as recorded, and is taken as upright on average (--static)."
+            )
+    return offsets
+
+
+def _borrow_segments(curves: Curves, notes: list[str]) -> None:
+    missing = [name for name in ("trunk", "head", *_SIDED[:5]) if name not in curves]
+    if not missing:
+        return
+    default, _, _ = borrowed.default_curves(curves["thigh"], curves["shank"])
+    for name in missing:
+        curves[name] = default.get(name) or default[f"r_{name}"]
+    if "foot" in missing:  # the ankle's angle carries over to another leg better than the foot's
+        ankle = default["r_foot"].amplitudes - default["r_shank"].amplitudes
+        curves["foot"] = Curve(curves["shank"].amplitudes + ankle)
+    parts = ", ".join(missing).replace("_", " ")
+    notes.append(f"Taken from the default cycle, as the file lacks them: {parts} (--mapping).")
+
+
+def _stance(
+    curves: Curves, leg: contact.Leg, middle: float, options: Options, notes: list[str]
+) -> tuple[float, float]:
+    """The phase of touchdown, and the duty factor. Adds the hip's height if the file has none."""
+    if "hip_y" in curves:
+        start = contact.touchdown(leg, curves["hip_y"], middle)
+        end = contact.toe_off(leg, curves["hip_y"], middle)
+    else:
+        _, start, usual = borrowed.default_curves(leg.thigh, leg.shank)
+        end = start + usual
+        notes.append("The hip's height is not in the file, and was worked out from the stance leg.")
+    if options.strikes is not None:
+        start = 0.0
+    duty_factor = options.duty_factor or float(np.mod(end - start, 1.0))
+    if options.strikes is not None and not 0.1 <= duty_factor < 0.5:
+        raise InputError("The right foot does not land at the times in --strikes. Check them.")
+    if duty_factor >= 0.5:
+        raise InputError(contact.WALKING.format("a foot is always on the ground (--duty-factor)"))
+    if "hip_y" not in curves:
+        curves["hip_y"] = borrowed.hip_height_from_leg(leg, start, duty_factor)
+    return start, duty_factor
+
+
+def _speed(
+    hip_x: np.ndarray, times: np.ndarray, strides: Strides, leg: contact.Leg, start: float,
+    duty_factor: float, options: Options, notes: list[str],
+) -> tuple[float, float]:  # fmt: skip
+    """The speed over the ground or belt, and how much of that is the belt's."""
+    steps = np.diff(hip_x)[strides.steady[1:]] / (times[1] - times[0])
+    travel = float(np.nanmean(steps)) if is_seen(steps).any() else 0.0
+    if options.recorded_speed is not None:
+        return options.recorded_speed, options.recorded_speed - travel
+    swept = contact.sweep(leg, start, duty_factor) / strides.period
+    is_overground = travel > 0.6 * swept
+    speed = travel if is_overground else swept
+    if swept < 0.3 or not _SPEEDS[0] <= speed <= _SPEEDS[1]:
+        raise InputError(
+            f"The planted foot passes under the hip at {swept:.2f} m/s, so this is not forward "
+            "running. Check --forward, --units and --rate, or give --recorded-speed."
+        )
+    how = "over the ground" if is_overground else "on a treadmill or in place, by the stance foot"
+    notes.append(f"Running at {speed:.2f} m/s {how} (--recorded-speed).")
+    return speed, speed - travel
+
+
+def _angles(curves: Curves, phases: np.ndarray) -> np.ndarray:
+    return np.column_stack(
+        [curves[_unsided(name)](phases + 0.5 * name.startswith("l_")) for name in SEGMENTS]
+    )
+
+
+def _unsided(name: str) -> str:
+    return name.removeprefix("r_").removeprefix("l_")
+
+
+def _check_posture(angles: np.ndarray) -> None:
+    """Refuse what no runner does, which points to wrong names or signs."""
+    own = dict(zip(SEGMENTS, np.degrees(angles.T), strict=True))
+    for part, values, low, high in (
+        ("trunk", own["trunk"], -60, 35),
+        ("hip", own["r_thigh"] - own["trunk"], -70, 140),
+        ("knee", own["r_shank"] - own["r_thigh"], -175, 25),
+        ("ankle", own["r_foot"] - own["r_shank"], -90, 70),
+    ):
+        if not low < values.min() <= values.max() < high:
+            raise InputError(
+                f"The {part} angle spans {values.min():.0f}° to {values.max():.0f}°, which no runner's "
+                "does. Check --knee-sign, --angle-units, --forward and the names (--mapping)."
+            )
+
+
+def _motion(
+    signals: Signals, offsets: dict[str, float], curves: Curves, times: np.ndarray,
+    phase: np.ndarray, belt: float,
+) -> Motion:  # fmt: skip
+    seen = is_seen(signals["hip_x"])
+    kept = slice(seen.argmax(), len(seen) - seen[::-1].argmax())
+    angles = np.column_stack([signals[n] - offsets.get(_unsided(n), 0.0) for n in SEGMENTS])
+    heights = signals["hip_y"].copy()
+    if (gaps := ~is_seen(angles)).any():
+        angles[gaps] = np.where(np.isnan(angles[gaps]), _angles(curves, phase[gaps]), angles[gaps])
+    heights[np.isnan(heights)] = curves["hip_y"](phase[np.isnan(heights)])
+    travel = np.interp(times, times[seen], signals["hip_x"][seen]) + belt * (times - times[0])
+    phase = phase - np.floor(phase[kept][0])
+    return Motion(times[kept], angles[kept], np.column_stack([travel, heights])[kept], phase[kept])
+
+
+def _body_lengths(view: SideView, height: float | None, notes: list[str]) -> dict[str, float]:
+    """The measured lengths, brought to the runner's height if the skeleton is plainly not theirs."""
+    scale = height * LEG_SHARE / view.leg_length if height else 1.0
+    if abs(scale - 1) <= _SAME_SIZE or not view.lengths:
+        return view.lengths
+    notes.append(
+        f"The file's legs are those of a runner of {view.leg_length / LEG_SHARE:.2f} m. The body keeps "
+        f"their proportions at {height:.2f} m; speed and stride time stay as recorded (--height)."
+    )
+    return {name: size * scale for name, size in view.lengths.items()}

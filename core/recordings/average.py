@@ -1,0 +1,81 @@
+"""Averaging the strides of both sides into one symmetric cycle."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.ndimage import distance_transform_cdt
+
+from stridegym.core.recordings.phase import Strides
+
+_HARMONICS = np.arange(1, 25)
+_WIDEST_HOLE = 0.085  # of a cycle, that no frame of either side shows
+_FADE = 0.12  # of a cycle, over which a stretch of frames fades in and out
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """A periodic function of phase: its mean, then the complex amplitude of each harmonic."""
+
+    amplitudes: np.ndarray
+
+    def __call__(self, phases: ArrayLike, derivative: int = 0) -> np.ndarray:
+        turns = 2j * np.pi * np.arange(len(self.amplitudes))
+        return (
+            np.exp(np.multiply.outer(phases, turns)) @ (self.amplitudes * turns**derivative)
+        ).real
+
+    @property
+    def mean(self) -> float:
+        """The mean over a cycle."""
+        return float(self.amplitudes[0].real)
+
+    def starting_at(self, phase: float) -> "Curve":
+        """The same curve, with `phase` as its new zero."""
+        return Curve(self.amplitudes * np.exp(2j * np.pi * np.arange(len(self.amplitudes)) * phase))
+
+    def raised(self, amount: float) -> "Curve":
+        """The same curve plus a constant."""
+        return Curve(np.concatenate([self.amplitudes[:1] + amount, self.amplitudes[1:]]))
+
+    @classmethod
+    def through(cls, values: np.ndarray) -> "Curve":
+        """The curve of evenly spaced values over one cycle."""
+        spectrum = np.fft.rfft(values)[: len(_HARMONICS) + 1] / len(values)
+        return cls(np.concatenate([spectrum[:1], 2 * spectrum[1:]]))
+
+
+def mean_curve(
+    right: np.ndarray, left: np.ndarray, strides: Strides, cutoff: float
+) -> Curve | None:
+    """The right side's mean cycle, counting the left half a cycle on; None if part is unseen.
+
+    It is a periodic least-squares fit, so strides that are only partly recorded count too. A
+    constant difference between the sides, such as from marker placement, is fitted and dropped:
+    it would otherwise leave a step wherever one side's frames end.
+    """
+    frames_per_cycle = 1 / np.median(np.diff(strides.phase))
+    phases, values, weights, sides = [], [], [], []
+    for signal, shift, sign in ((right, 0.0, 1.0), (left, 0.5, -1.0)):
+        used = strides.steady & np.isfinite(signal)
+        depth = distance_transform_cdt(np.pad(used, 1))[1:-1][used]
+        phases.append(np.mod(strides.phase[used] + shift, 1.0))
+        values.append(signal[used])
+        weights.append(np.minimum(depth / (_FADE * frames_per_cycle), 1.0))
+        sides.append(np.full(used.sum(), sign))
+    phase, value, weight, side = map(np.concatenate, (phases, values, weights, sides))
+    ordered = np.sort(phase)
+    if not len(phase) or np.diff(ordered, append=ordered[0] + 1).max() > max(
+        _WIDEST_HOLE, 1.5 / frames_per_cycle
+    ):
+        return None
+
+    waves = np.exp(2j * np.pi * np.outer(phase, _HARMONICS))
+    design = np.column_stack([np.ones(len(phase)), waves.real, -waves.imag, side])
+    weighted = design.T * (weight / weight.sum())
+    # The signals are smooth already; this penalty only carries the curve between their samples.
+    roughness = 0.5 * (_HARMONICS / (1.5 * cutoff * strides.period)) ** 6
+    penalty = np.diag([0.0, *roughness, *roughness, 1e-4])
+    fit = np.linalg.solve(weighted @ design + penalty, weighted @ value)
+    cosines, sines = fit[1:-1].reshape(2, -1)
+    return Curve(np.concatenate([fit[:1], cosines + 1j * sines]))

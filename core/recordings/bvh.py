@@ -1,0 +1,142 @@
+"""Biovision BVH: a skeleton and the turning of its joints."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from stridegym.core.errors import InputError
+from stridegym.core.files import PathLike, read_text
+from stridegym.core.recordings.figure import axis_turns
+from stridegym.core.recordings.limits import MAX_BYTES, check_size, check_skeleton
+from stridegym.core.recordings.points import Points
+from stridegym.core.recordings.tables import parse_numbers
+
+_MAX_HIERARCHY_CHARACTERS = 2 << 20
+
+
+@dataclass
+class _Joint:
+    name: str
+    parent: int
+    offset: np.ndarray = field(default_factory=lambda: np.zeros(3))
+    channels: list[str] = field(default_factory=list)
+
+
+def read_bvh(path: PathLike, in_radians: bool, notes: list[str]) -> Points:
+    """The path of every joint. The tip of a bone `Head` is named `Head_end`."""
+    text = read_text(path, MAX_BYTES)
+    motion = re.search(r"^[ \t]*motion[ \t]*$", text[:_MAX_HIERARCHY_CHARACTERS], re.I | re.M)
+    if motion is None:
+        raise InputError("It has no MOTION section, so it is cut short or is not a BVH file.")
+    joints = _read_hierarchy(text[: motion.start()])
+    width = sum(len(joint.channels) for joint in joints)
+    first_line = text.count("\n", 0, motion.end()) + 1
+    values, rate = _read_frames(text[motion.end() :], first_line, width, notes)
+    check_size(len(values), 3 * len(joints))
+    return _pose(joints, values, rate, in_radians)
+
+
+def _read_hierarchy(text: str) -> list[_Joint]:
+    joints: list[_Joint] = []
+    open_joints: list[int] = []
+    for statement in _statements(text):
+        keyword, *words = statement.split()
+        keyword = keyword.lower()
+        if keyword in ("root", "joint", "end"):
+            parent = open_joints[-1] if open_joints else -1
+            is_tip = keyword == "end" and parent >= 0
+            joints.append(
+                _Joint(f"{joints[parent].name}_end" if is_tip else " ".join(words), parent)
+            )
+        elif keyword == "{" and joints:
+            open_joints.append(len(joints) - 1)
+        elif keyword == "}" and open_joints:
+            open_joints.pop()
+        elif keyword == "offset" and open_joints:
+            joints[open_joints[-1]].offset = parse_numbers(
+                words, 3, f"The OFFSET of {joints[-1].name}"
+            )
+        elif keyword == "channels" and open_joints:
+            channels = [word.lower() for word in words[1:]]
+            if len(channels) > 9 or not all(
+                re.fullmatch("[xyz](position|rotation|scale)", c) for c in channels
+            ):
+                raise InputError(
+                    f"The CHANNELS of {joints[-1].name} are not BVH's. Export it again."
+                )
+            joints[open_joints[-1]].channels = channels
+        check_skeleton(len(joints), len(open_joints))
+    if open_joints or not any(joint.channels for joint in joints):
+        raise InputError("Its HIERARCHY is empty, or its braces do not match. Export it again.")
+    return joints
+
+
+def _statements(text: str) -> Iterator[str]:
+    """One keyword with its arguments at a time, however the lines are broken."""
+    text = re.sub(r"[{}]", r"\n\g<0>\n", text)
+    text = re.sub(r"[ \t](?=(offset|channels)\s)", "\n", text, flags=re.I)
+    return (line for line in text.split("\n") if line.strip())
+
+
+def _read_frames(
+    text: str, first_line: int, width: int, notes: list[str]
+) -> tuple[np.ndarray, float | None]:
+    check_size(text.count("\n") // 2, 1)
+    lines = [(n, line) for n, line in enumerate(text.split("\n"), first_line) if line.strip()]
+    rate = None
+    while lines and (stated := re.match(r"\s*frame(s|\s*time)\s*:?(.*)", lines[0][1], re.I)):
+        if stated[1].lower() != "s":
+            (step,) = parse_numbers(stated[2].split(), 1, "The Frame Time")
+            rate = _rate(float(step), stated[2].strip())
+        del lines[0]
+    if lines and len(lines[-1][1].split()) < width:
+        notes.append("The last frame is cut short, and was left out.")
+        lines.pop()
+    if not lines:
+        raise InputError("It holds no frames, so it is cut short. Export it again.")
+    check_size(len(lines), width)
+    values = np.empty((len(lines), width))
+    for row, (number, line) in enumerate(lines):
+        values[row] = parse_numbers(line.split(), width, f"Line {number}", allow_gaps=True)
+    values[~values.any(axis=1)] = np.nan
+    return values, rate
+
+
+def _rate(step: float, text: str) -> float | None:
+    """Frame times are rounded, often to three places, so prefer a usual rate that rounds to it."""
+    if step <= 0:
+        return None
+    places = len(re.split("[.,]", text)[-1].rstrip("0"))
+    usual = [
+        r
+        for r in (24, 25, 30, 50, 60, 100, 120, 200, 240)
+        if abs(1 / r - step) < 0.5 * 10.0**-places
+    ]
+    return float(usual[0]) if len(usual) == 1 and places >= 4 else 1 / step
+
+
+def _pose(joints: list[_Joint], values: np.ndarray, rate: float | None, in_radians: bool) -> Points:
+    columns = iter(values.T)
+    still = np.broadcast_to(np.eye(3), (len(values), 3, 3))
+    origin = np.zeros((len(values), 3))
+    # Only the chain of open ancestors is kept, so memory does not grow with rotations of all joints.
+    chain = [(-1, still, origin, np.zeros(3))]
+    paths, rest = {}, {}
+    for index, joint in enumerate(joints):
+        while chain[-1][0] != joint.parent and len(chain) > 1:
+            chain.pop()
+        _, turn, place, at_rest = chain[-1]
+        offset, own = origin + joint.offset, turn
+        for channel in joint.channels:
+            axis, column = "xyz".index(channel[0]), next(columns)
+            if channel.endswith("position"):
+                offset[:, axis] = column
+            elif channel.endswith("rotation"):
+                own = own @ axis_turns(axis, column if in_radians else np.radians(column))
+        place, at_rest = place + np.einsum("fij,fj->fi", turn, offset), at_rest + joint.offset
+        chain.append((index, own, place, at_rest))
+        name = joint.name if joint.name not in paths else f"{index}:{joint.name}"
+        paths[name], rest[name] = place, at_rest
+    return Points(paths, rate, rest=rest)

@@ -1,0 +1,97 @@
+"""Putting a table's rows on an even time base."""
+
+import re
+
+import numpy as np
+from scipy.interpolate import Akima1DInterpolator
+
+from stridegym.core.errors import InputError
+from stridegym.core.recordings.limits import MAX_RATE, MIN_RATE, check_size
+from stridegym.core.recordings.signals import LONGEST_GAP
+from stridegym.core.recordings.tables import Table, parse_number
+
+_TIME = re.compile(r"(t|time|timestamp|seconds)[\s_(\[]*(s|sec|seconds|ms)?[)\]]?", re.IGNORECASE)
+_FRAME = re.compile(r"frames?[\s_]*(#|no|number|index|idx|id)?", re.IGNORECASE)
+_RESAMPLED_RATE = 500.0
+
+
+def evenly_timed(
+    table: Table, rate: float | None, notes: list[str]
+) -> tuple[np.ndarray, float, float | None]:
+    """The table's values at even steps, the time of the first, and the rate if it is known.
+
+    A given `rate` overrides the file's own times.
+    """
+    times, frames = _column(table, _TIME), _column(table, _FRAME)
+    stated = parse_number(table.header.get("datarate", "")) or np.nan
+    if rate is not None or times is None:
+        values = table.values
+        if frames is not None and (np.diff(frames) >= 1).all():
+            values = _spread_out(values, np.rint(frames - frames[0]))
+        return values, 0.0, rate or (stated if stated > 0 else None)
+
+    timed = np.isfinite(times)
+    times, values = times[timed], table.values[timed]
+    if len(times) < 2 or (np.diff(times) < 0).any() or times[-1] == times[0]:
+        raise InputError("Its times do not rise from row to row. Correct them, or give --rate.")
+    if np.ptp(times) / (len(times) - 1) > 0.4:
+        times = times / 1000
+        notes.append("Times are read as milliseconds (--rate).")
+
+    # Times are often rounded, so the rate comes from a line through all of them.
+    steps = np.diff(times)
+    usual = steps[steps < 2.2 * np.median(steps[steps > 0])].mean()
+    for counts in (np.ones(len(steps)), np.maximum(np.rint(steps / usual), 1)):
+        index = np.concatenate([[0], np.cumsum(counts)])
+        step, start = np.polyfit(index, times, 1)
+        if np.abs(start + step * index - times).max() < max(0.1 * step, 0.00075):
+            return _spread_out(values, index), times[0], 1 / step
+    if stated > 0 and abs(np.ptp(times) - len(steps) / stated) < 0.011:
+        return values, times[0], stated
+    rate = min(1 / usual, _RESAMPLED_RATE)
+    notes.append(f"The rows are unevenly timed, and were resampled at {rate:.4g} Hz.")
+    return _resample(times, values, rate), times[0], rate
+
+
+def checked_rate(rate: float | None) -> float:
+    """A frame rate at which running can be followed."""
+    if rate is None:
+        raise InputError("It has no time column and states no frame rate. Give --rate.")
+    if not MIN_RATE * 0.99 <= rate <= MAX_RATE * 1.01:
+        raise InputError(
+            f"Its frame rate is {rate:.4g} Hz, outside {MIN_RATE:g} to {MAX_RATE:g} Hz. "
+            "If that is wrong, give --rate."
+        )
+    return float(rate)
+
+
+def _column(table: Table, pattern: re.Pattern[str]) -> np.ndarray | None:
+    found = (table[name] for name in table.names if pattern.fullmatch(name))
+    return next((column for column in found if np.isfinite(column).any()), None)
+
+
+def _spread_out(values: np.ndarray, index: np.ndarray) -> np.ndarray:
+    """The rows at their frame numbers, so that dropped frames become gaps."""
+    count = int(index[-1]) + 1
+    if count == len(values):
+        return values
+    check_size(count, values.shape[1])
+    spread = np.full((count, values.shape[1]), np.nan)
+    spread[index.astype(int)] = values
+    return spread
+
+
+def _resample(times: np.ndarray, values: np.ndarray, rate: float) -> np.ndarray:
+    count = int(np.ptp(times) * rate) + 1
+    check_size(count, values.shape[1])
+    even = times[0] + np.arange(count) / rate
+    distinct = np.diff(times, append=np.inf) > 1e-9
+    result = np.full((count, values.shape[1]), np.nan)
+    for column, signal in enumerate(values.T):
+        seen = distinct & np.isfinite(signal)
+        if seen.sum() > 2:
+            own = times[seen]
+            gap = np.diff(own)[np.clip(np.searchsorted(own, even) - 1, 0, len(own) - 2)]
+            curve = Akima1DInterpolator(own, signal[seen])(even)
+            result[:, column] = np.where(gap > LONGEST_GAP, np.nan, curve)
+    return result

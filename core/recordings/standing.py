@@ -1,0 +1,102 @@
+"""Carrying joint centres from a standing trial into the run, on rigid clusters of markers."""
+
+import numpy as np
+
+from stridegym.core.recordings.figure import leg_length
+from stridegym.core.recordings.names import SIDES
+from stridegym.core.recordings.signals import is_seen
+
+Paths = dict[str, np.ndarray]
+
+# The segments that can carry each joint, best first: skin moves least over the shank.
+_CARRIERS = {
+    "hip": [("hip", "knee")],
+    "knee": [("knee", "ankle"), ("hip", "knee")],
+    "ankle": [("knee", "ankle"), ("heel", "toe")],
+    "heel": [("heel", "toe")],
+    "toe": [("heel", "toe")],
+    "elbow": [("shoulder", "elbow"), ("elbow", "wrist")],
+    "wrist": [("elbow", "wrist")],
+}
+_SEGMENTS = sorted({segment for segments in _CARRIERS.values() for segment in segments})
+_NEAR = 0.17  # leg lengths from a segment's axis, within which a marker may sit on it
+_RIGID = 0.02  # leg lengths by which the distance between two markers of a cluster may change
+_LARGEST_CLUSTER = 12
+
+
+def standing_pose(paths: Paths) -> Paths:
+    """Each point's usual place in a standing trial, as a path of one frame."""
+    return {name: np.nanmedian(path, axis=0, keepdims=True) for name, path in paths.items()}
+
+
+def clusters(joints: Paths, standing: Paths, running: Paths) -> dict[str, list[str]]:
+    """For each joint of the standing pose, the markers that can carry it through the run.
+
+    Labs name their clusters as they please, so these are told by place and rigidity instead.
+    """
+    size = leg_length(joints)
+    axes = {
+        (side, *segment): [joints[f"{side}_{end}"][0] for end in segment]
+        for side in SIDES
+        for segment in _SEGMENTS
+        if all(f"{side}_{end}" in joints for end in segment)
+    }
+    members: dict[tuple[str, ...], list[str]] = {segment: [] for segment in axes}
+    for name in standing:
+        if name in running and is_seen(running[name]).mean() > 0.5:
+            distances = {key: _distance(standing[name][0], *ends) for key, ends in axes.items()}
+            nearest = min(distances, key=distances.__getitem__)
+            if distances[nearest] < _NEAR * size:
+                members[nearest].append(name)
+    rigid = {key: _rigid(own, standing, running, size) for key, own in members.items()}
+    return {
+        f"{side}_{joint}": rigid[side, *segment]
+        for side in SIDES
+        for joint, segments in _CARRIERS.items()
+        for segment in reversed(segments)
+        if f"{side}_{joint}" in joints and rigid.get((side, *segment))
+    }
+
+
+def carry(point: np.ndarray, cluster: list[str], standing: Paths, running: Paths) -> np.ndarray:
+    """The path of a point fixed among markers, by the best rigid fit in each frame (Kabsch)."""
+    before = np.concatenate([standing[name] for name in cluster])
+    after = np.stack([running[name] for name in cluster], axis=1)
+    weights = np.isfinite(after[:, :, :1]).astype(float)
+    counts = weights.sum(axis=1)
+    after = np.nan_to_num(after)
+    centre_before, centre_after = (
+        (weights * x).sum(axis=1) / np.maximum(counts, 1) for x in (before, after)
+    )
+    covariance = np.einsum(
+        "fmi,fmj->fij", weights * (after - centre_after[:, None]), before - centre_before[:, None]
+    )
+    left, _, right = np.linalg.svd(covariance)
+    left[:, :, 2] *= np.sign(np.linalg.det(left @ right))[:, None]
+    path = centre_after + np.einsum("fij,fj->fi", left @ right, point - centre_before)
+    return np.where(counts >= 3, path, np.nan)
+
+
+def _distance(point: np.ndarray, start: np.ndarray, end: np.ndarray) -> float:
+    axis = end - start
+    along = np.clip((point - start) @ axis / max(axis @ axis, 1e-12), 0.0, 1.0)
+    return float(np.linalg.norm(point - start - along * axis))
+
+
+def _rigid(names: list[str], standing: Paths, running: Paths, size: float) -> list[str]:
+    """Three or more of the markers that keep their distances and are not in a line, or none."""
+    names = names[:_LARGEST_CLUSTER]
+    strain = np.zeros((len(names), len(names)))
+    for row, first in enumerate(names):
+        for column, second in enumerate(names[:row]):
+            apart = np.linalg.norm(running[first] - running[second], axis=1)
+            change = apart[np.isfinite(apart)] - np.linalg.norm(standing[first] - standing[second])
+            strain[row, column] = strain[column, row] = np.sqrt(np.mean(change**2)) / size
+    while len(names) >= 3 and strain.max() > _RIGID:
+        worst = int(np.argmax(strain.sum(axis=0)))
+        names = names[:worst] + names[worst + 1 :]
+        strain = np.delete(np.delete(strain, worst, 0), worst, 1)
+    if len(names) < 3:
+        return []
+    places = np.concatenate([standing[name] for name in names])
+    return names if np.linalg.svd(places - places.mean(axis=0))[1][1] > 0.01 * size else []
