@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from stridegym.core.kinematics import pose
 from stridegym.core.model import Model
 
 
@@ -22,3 +23,17 @@ class Scene:
     commanded_speed: float | None = None
     push: tuple[float, float] | None = None
     """An impulse on the trunk in the last moments, N s."""
+    caption: str = ""
+    """A few words on what happened, such as a fall."""
+
+
+def is_down(model: Model, q: np.ndarray) -> np.ndarray:
+    """Whether more than the feet has reached the ground, for one `q` or a row each.
+
+    Only soles touch the ground in the simulation, so a fall is shown no further than this.
+    """
+    placed = pose(model, q)
+    feet = [index for index, segment in enumerate(model.segments) if segment.sole]
+    others = np.delete(placed.ends, feet + [model.parents[foot] for foot in feet], axis=-2)
+    heights = np.concatenate([others, placed.origins[..., :1, :]], axis=-2)[..., 1]
+    return (heights.min(axis=-1) < 0.025 * model.height) & (0 < len(feet) < len(model.segments))

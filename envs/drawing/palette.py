@@ -2,6 +2,7 @@
 
 Color = tuple[int, int, int]
 
+WHITE = (255, 255, 255)
 PAPER = (250, 250, 247)
 INK = (33, 41, 54)
 MUTED = (96, 106, 120)
@@ -23,6 +24,7 @@ SOLE = INK
 GHOST = (92, 112, 140)
 FORCE = VERMILION
 PUSH = PURPLE
+ALERT = (178, 70, 0)
 
 
 def mix(color: Color, other: Color, share: float) -> Color:

@@ -36,6 +36,26 @@ def fill(surface: pygame.Surface, shapes: Sequence[Shape]) -> None:
     surface.blit(smooth, low.tolist(), special_flags=pygame.BLEND_PREMULTIPLIED)
 
 
+def stroke(surface: pygame.Surface, color: Color, points: ArrayLike, bold: bool = False) -> None:
+    """Draw an antialiased line through points, one pixel wide or two."""
+    for shift in [(-0.5, 0), (0.5, 0), (0, -0.5), (0, 0.5)] if bold else [(0, 0)]:
+        pygame.draw.aalines(surface, color, False, np.add(points, shift).tolist())
+
+
+def dot(surface: pygame.Surface, color: Color, center: ArrayLike, radius: int) -> None:
+    """Draw an antialiased disc with a pale rim."""
+    surface.blit(_dot_image(color, radius), np.round(np.subtract(center, radius)).tolist())
+
+
+@functools.cache
+def _dot_image(color: Color, radius: int) -> pygame.Surface:
+    large = pygame.Surface((8 * radius, 8 * radius), pygame.SRCALPHA)
+    large.fill((*palette.PAPER, 0))
+    pygame.draw.circle(large, palette.PAPER, (4 * radius, 4 * radius), 4 * radius)
+    pygame.draw.circle(large, color, (4 * radius, 4 * radius), 4 * radius - 4)
+    return pygame.transform.smoothscale(large, (2 * radius, 2 * radius))
+
+
 def arrow(tail: ArrayLike, tip: ArrayLike, width: float) -> np.ndarray:
     """The outline of an arrow. A short one shrinks as a whole."""
     span = np.subtract(tip, tail)

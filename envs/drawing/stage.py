@@ -144,6 +144,9 @@ def _push_arrow(scene: Scene) -> list[np.ndarray]:
 def _draw_readouts(surface: pygame.Surface, scene: Scene, size: float) -> None:
     left, right, top = size, surface.get_width() - size, 0.8 * size
     pen.write(surface, f"{scene.time:.2f} s", 1.5 * size, palette.MUTED, topright=(right, top))
+    if scene.caption:
+        place = (right, top + 2 * size)
+        pen.write(surface, scene.caption, size, palette.ALERT, bold=True, topright=place)
     if scene.speed is not None:
         speed = f"{scene.speed:.1f} m/s".replace("-", "−")
         top = pen.write(surface, speed, 1.5 * size, bold=True, topleft=(left, top)).bottom + 2
