@@ -2,20 +2,23 @@
 
 import enum
 import math
-from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from stridegym.core import mechanics
 from stridegym.core.engine import contact, sheet, stepper
 from stridegym.core.engine.body import Structure, parameters
 from stridegym.core.engine.program import program
 from stridegym.core.engine.routines import Variant
 from stridegym.core.engine.sheet import NOW
-from stridegym.core.errors import DivergenceError, InputError
+from stridegym.core.errors import DivergenceError, InputError, unknown
 from stridegym.core.model import Model
+from stridegym.core.probe import Linearization, Probe
 
 MAX_SUBSTEPS = 10_000_000
+INTEGRATORS = ("RK4", "DOP853", "RK45", "BDF", "Radau", "LSODA")
 
 
 class Contact(enum.IntEnum):
@@ -25,6 +28,15 @@ class Contact(enum.IntEnum):
     AIRBORNE = int(contact.AIRBORNE)
     SLIDING_FORWARD = int(contact.SLIDING_FORWARD)
     ROLLING = int(contact.ROLLING)
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """All that a simulator's future depends on. Its content is private to this release."""
+
+    model: Model
+    variant: Variant
+    column: np.ndarray
 
 
 def checked_array(values: ArrayLike, name: str, *shapes: tuple[int, ...]) -> np.ndarray:
@@ -47,12 +59,28 @@ class Simulator:
     Args:
         model: The body.
         substep: The longest integration step, s.
+        integrator: "RK4" is the compiled, fixed-step integrator of the environments. The other
+            `INTEGRATORS` are SciPy's adaptive ones: far slower, and meant as accuracy references.
+        tolerance: The relative and absolute error that an adaptive step may make.
     """
 
-    def __init__(self, model: Model, substep: float = sheet.SUBSTEP) -> None:
+    def __init__(
+        self,
+        model: Model,
+        substep: float = sheet.SUBSTEP,
+        integrator: str = "RK4",
+        tolerance: float = 1e-10,
+    ) -> None:
+        if not isinstance(model, Model):
+            raise InputError(f"model must be a Model, not {model!r}. Make one with Model.load.")
         if not 0 < substep <= sheet.FRAME:
             raise InputError(f"substep must be above 0 and at most 1/60 s, not {substep}.")
+        if integrator not in INTEGRATORS:
+            raise unknown("integrator", integrator, INTEGRATORS)
+        if not 1e-13 <= tolerance <= 1e-3:
+            raise InputError(f"tolerance must be from 1e-13 to 1e-3, not {tolerance}.")
         self.model, self.substep = model, substep
+        self.integrator, self.tolerance = integrator, tolerance
         self._variant = Variant(Structure.of(model), control_points=2)
         self._blocks = sheet.allocate(1)
         values = parameters(model)
@@ -121,6 +149,67 @@ class Simulator:
         """How often the equations of motion were evaluated since the state was set."""
         return int(self._column[sheet.EVALUATIONS])
 
+    @property
+    def center_of_pressure(self) -> float:
+        """The x at which the ground's force acts, m. It is NaN in flight."""
+        return float(mechanics.center_of_pressure(self.model, self.q, self.sole_forces))
+
+    @property
+    def joint_forces(self) -> np.ndarray:
+        """For each joint, the force (x, y) of the parent on the child, N."""
+        if not self._rows(NOW.a, sheet.MAX_DOF).any() and not self._column[NOW.posedness]:
+            return np.zeros((len(self.model.joints), 2))  # cleared by `set_state`
+        loads = self._rows(sheet.LOADS, 3 * len(self.model.segments)).reshape(-1, 3)
+        motion = self.q, self.v, self.acceleration
+        return mechanics.joint_forces(self.model, *motion, self.sole_forces, loads)
+
+    @property
+    def center_of_mass(self) -> np.ndarray:
+        """The whole body's centre of mass (x, y), m."""
+        return mechanics.center_of_mass(self.model, self.q)
+
+    @property
+    def momentum(self) -> np.ndarray:
+        """Linear momentum (x, y), N s."""
+        return mechanics.momentum(self.model, self.q, self.v)
+
+    @property
+    def angular_momentum(self) -> float:
+        """About the centre of mass, counter-clockwise, N m s."""
+        return float(mechanics.angular_momentum(self.model, self.q, self.v))
+
+    @property
+    def kinetic_energy(self) -> float:
+        """Of the segments' translation and rotation, J."""
+        return float(mechanics.kinetic_energy(self.model, self.q, self.v))
+
+    @property
+    def energy(self) -> float:
+        """Kinetic, of height above the ground, and of compressed end stops, J."""
+        return float(mechanics.energy(self.model, self.q, self.v))
+
+    def linearize(self, torque: ArrayLike | None = None) -> Linearization:
+        """The motion near the present state, while each sole keeps doing what it does.
+
+        Args:
+            torque: What to linearise about, N m. By default, what the motors deliver now.
+        """
+        twin = Simulator(self.model)
+        twin.restore(self.snapshot())
+        torque = self.torque if torque is None else torque
+        twin.advance(checked_array(torque, "torque", self.torque.shape), 0.0)
+        return Probe(twin._variant, twin._blocks[0]).linearize()
+
+    def snapshot(self) -> Snapshot:
+        """The exact state, contacts and totals included, for `restore`."""
+        return Snapshot(self.model, self._variant, self._column.copy())
+
+    def restore(self, snapshot: Snapshot) -> None:
+        """Return to a `snapshot` of the same body. What follows repeats bit for bit."""
+        if not isinstance(snapshot, Snapshot) or snapshot.model != self.model:
+            raise InputError("restore needs the snapshot() of a simulator with an equal model.")
+        self._column[:], self._variant = snapshot.column, snapshot.variant
+
     def set_state(self, q: ArrayLike, v: ArrayLike) -> None:
         """Set coordinates and velocities exactly, and clear torques, forces and totals.
 
@@ -163,39 +252,37 @@ class Simulator:
             loads = checked_array(loads, "loads", (len(structure.parents), 3))
         if len(points) == 1:
             points = points.repeat(2, axis=0)
+        before, s = self.snapshot(), self._column
         substeps = math.ceil(duration / self.substep * (1 - 1e-12))
+        s[sheet.PROFILE : sheet.PROFILE + points.size] = points.ravel()
+        s[NOW.time], s[sheet.STEP] = 0.0, duration / max(substeps, 1)
+        s[sheet.PROFILE_RATE] = 1 / max(duration, 1e-300)
+        s[sheet.LOADS : sheet.LOADS + 3 * len(structure.parents)] = (
+            0.0 if loads is None else np.ravel(loads)
+        )
+        self._variant = Variant(structure, len(points), loads is not None)
+        if self.integrator == "RK4":
+            sound = stepper.advance(program(self._variant), self._blocks[0], 0, substeps, 0.0, 0.0)
+        else:
+            from stridegym.core import adaptive  # SciPy's integrators are slow to import
 
-        def prepare(s: np.ndarray) -> None:
-            s[sheet.PROFILE : sheet.PROFILE + points.size] = points.ravel()
-            s[NOW.time], s[sheet.STEP] = 0.0, duration / max(substeps, 1)
-            s[sheet.PROFILE_RATE] = 1 / max(duration, 1e-300)
-            if loads is not None:
-                s[sheet.LOADS : sheet.LOADS + np.size(loads)] = np.ravel(loads)
-
-        self._run(Variant(structure, len(points), loads is not None), substeps, (0.0, 0.0), prepare)
+            probe = Probe(self._variant, self._blocks[0])
+            sound = adaptive.advance(probe, duration, self.integrator, self.tolerance, self.substep)
+        self._keep_if(sound, before)
 
     def push(self, impulse: ArrayLike) -> None:
         """Apply an impulse (x, y), in N s, at the root segment's centre of mass."""
         x, y = checked_array(impulse, "impulse", (2,))
-        self._run(self._variant, 0, (x, y), lambda s: None)
+        before = self.snapshot()
+        self._keep_if(stepper.advance(program(self._variant), self._blocks[0], 0, 0, x, y), before)
 
-    def _run(
-        self,
-        variant: Variant,
-        substeps: int,
-        impulse: tuple[float, float],
-        prepare: Callable[[np.ndarray], None],
-    ) -> None:
-        s = self._column
-        before = s.copy()
-        prepare(s)
-        if not stepper.advance(program(variant), self._blocks[0], 0, substeps, *impulse):
-            s[:] = before
+    def _keep_if(self, sound: bool, before: Snapshot) -> None:
+        if not sound:
+            self.restore(before)
             raise DivergenceError(
                 "The simulation diverged, so the state was left as it was. Use smaller torques "
                 "or impulses, a body with torque limits, or a shorter substep."
             )
-        self._variant = variant
 
     @property
     def _column(self) -> np.ndarray:
