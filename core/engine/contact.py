@@ -15,6 +15,8 @@ AIRBORNE, SLIDING_FORWARD, SLIDING_BACKWARD, ROLLING = 0.0, 1.0, -1.0, 2.0
 
 GAP_TOLERANCE = 1e-6
 """A sole within this many metres of the ground touches it."""
+MAX_DRIFT = 1e-3
+"""A sole that the integrator's error has sunk by this many metres is lifted at once."""
 SPEED_TOLERANCE = 1e-4
 """A touching sole slower than this many m/s is at rest."""
 PAINLEVE_MARGIN = 0.05
@@ -92,10 +94,11 @@ def force_guard(ops: Any, mode: Scalar, along: Scalar, up: Scalar, friction: Sca
 
 
 def motion_guard(ops: Any, mode: Scalar, contact: Contact) -> Scalar:
-    """Negative once an airborne sole has landed, or a sliding one has stopped."""
+    """Negative once a flying sole has landed, a sliding one has stopped, or any has sunk."""
     slip, rise = contact.velocity
     clearance = ops.where(rise > 0.0, contact.gap + GAP_TOLERANCE, contact.gap)
-    return ops.where(mode == AIRBORNE, clearance, ops.where(mode == ROLLING, 1.0, mode * slip))
+    down = ops.minimum(ops.where(mode == ROLLING, 1.0, mode * slip), contact.gap + MAX_DRIFT)
+    return ops.where(mode == AIRBORNE, clearance, down)
 
 
 def posedness(

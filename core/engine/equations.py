@@ -19,6 +19,8 @@ Sparse = dict[int, Scalar]
 
 STOP_DAMPING = 0.02
 """An end stop pushes harder by this share for each rad/s into it, up to twice, s/rad."""
+STOP_DAMPING_DEPTH = 0.1
+"""Deeper than this the loss grows no more, or it would be too stiff for a light foot, rad."""
 
 
 class Contact(NamedTuple):
@@ -180,7 +182,9 @@ def motor_torque(ops: Any, motor: Motor, command: Scalar, speed: Scalar) -> Scal
 def passive_torque(ops: Any, motor: Motor, angle: Scalar, speed: Scalar) -> Scalar:
     """Damping, and end stops that lose energy and never pull."""
     beyond = angle - ops.clip(angle, motor.low, motor.high)
-    loss = abs(beyond) * ops.clip(STOP_DAMPING * speed, -1.0, 1.0)
+    loss = ops.clip(abs(beyond), 0.0, STOP_DAMPING_DEPTH) * ops.clip(
+        STOP_DAMPING * speed, -1.0, 1.0
+    )
     return -motor.stiffness * (beyond + loss) - motor.damping * speed
 
 

@@ -127,7 +127,7 @@ def hold(code: np.ndarray, s: np.ndarray, target: int) -> None:
     s[sheet.FRICTION] = friction
     if s[sheet.INDEPENDENCE] > SINGULARITY_MARGIN:
         apply_impulses(code, s, target)
-        run(code, s, routines.REFRESH)
+    run(code, s, routines.REFRESH)
 
 
 @helper
@@ -140,9 +140,10 @@ def project_position(code: np.ndarray, s: np.ndarray) -> None:
             down = modes[sole] != AIRBORNE or gap < -GAP_TOLERANCE
             error = max(error, abs(gap) if down else 0.0)
             s[MODES + sole] = SLIDING_FORWARD if down else AIRBORNE
-            s[UNFORCED + 2 * sole + 1] = gap
         wanted = GAP_TOLERANCE < error < _DEEPEST_PROJECTION
         if wanted:
+            for sole in range(code[SOLES]):
+                s[UNFORCED + 2 * sole + 1] = s[GAPS + sole]
             hold(code, s, NOW.q)
         s[MODES], s[MODES + 1] = modes
         if not wanted:

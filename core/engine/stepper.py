@@ -10,7 +10,7 @@ import numpy as np
 
 from stridegym.core.engine import routines, sheet
 from stridegym.core.engine.compiling import helper, kernel
-from stridegym.core.engine.contact import AIRBORNE
+from stridegym.core.engine.contact import AIRBORNE, ROLLING, SLIDING_FORWARD
 from stridegym.core.engine.modes import (
     APART,
     UNDECIDED,
@@ -18,6 +18,7 @@ from stridegym.core.engine.modes import (
     apply_impulses,
     collide,
     copy_rows,
+    hold,
     run,
     settle,
 )
@@ -32,6 +33,8 @@ MAX_SPEED = 1e4
 """A state with any faster coordinate has diverged."""
 
 _ROOT_ITERATIONS = 6
+_SHORTEST_STEP = 1e-12  # s; less is left when an event falls on the end of a substep
+_PLANT_ITERATIONS = 2
 _GUARD_TOLERANCES = (0.05, 1e-8)  # N for a force guard; m or m/s for a motion guard
 
 
@@ -47,6 +50,21 @@ def refresh(code: np.ndarray, s: np.ndarray) -> None:
 def release(s: np.ndarray) -> None:
     """Forget the modes after a jump of the state, so that `refresh` finds them anew."""
     s[MODES] = s[MODES + 1] = AIRBORNE
+
+
+@helper
+def plant(code: np.ndarray, s: np.ndarray, sole: int) -> None:
+    """Put one sole on the ground and at rest, by the least change in the mass metric."""
+    release(s)
+    s[MODES + sole] = SLIDING_FORWARD
+    run(code, s, routines.REFRESH)
+    for _ in range(_PLANT_ITERATIONS):
+        if abs(s[sheet.GAPS + sole]) > _GUARD_TOLERANCES[1]:
+            s[UNFORCED + 2 * sole + 1] = s[sheet.GAPS + sole]
+            hold(code, s, NOW.q)
+    s[MODES + sole] = ROLLING
+    copy_rows(s, UNFORCED, sheet.SOLE_VELOCITY, sheet.CONTACT_SIZE)
+    hold(code, s, NOW.v)
 
 
 @helper
@@ -145,7 +163,7 @@ def _finish_substep(code: np.ndarray, s: np.ndarray) -> None:
         run(code, s, routines.STEP)
         if not s[TROUBLE]:
             break
-    if s[TROUBLE]:
+    if s[TROUBLE] and s[STEP] > _SHORTEST_STEP:
         pieces = min(int(IMPULSE_STEPS * s[STEP] / sheet.SUBSTEP) + 1, IMPULSE_STEPS)
         for _ in range(pieces):
             _impulse_step(code, s, s[STEP] / pieces)
