@@ -2,5 +2,8 @@
 
 from stridegym.core.model import Model
 from stridegym.core.simulator import Contact, Simulator
+from stridegym.core.strides.cycle import GaitCycle
+from stridegym.core.strides.periodic import solve_stride
+from stridegym.core.strides.stride import Stride
 
-__all__ = ["Contact", "Model", "Simulator"]
+__all__ = ["Contact", "GaitCycle", "Model", "Simulator", "Stride", "solve_stride"]

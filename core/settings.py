@@ -46,14 +46,14 @@ def build(cls: type[T], values: Any, where: str) -> T:
     if not isinstance(values, Mapping):
         raise InputError(f"{where} must be a table of settings, not {values!r}.")
     fields = {field.name: field for field in dataclasses.fields(cls)}  # type: ignore[arg-type]
-    given = {}
+    hints, given = _hints(typing.cast(type, cls)), {}
     for key, value in values.items():
         name = str(key).strip().lower()
         if name not in fields:
             raise InputError(f"{where}: {unknown('setting', key, fields)}")
         if name in given:
             raise InputError(f"{where} gives {name} twice. Remove one.")
-        given[name] = _convert(_hints(cls)[name], value, fields[name].metadata, f"{where}: {name}")
+        given[name] = _convert(hints[name], value, fields[name].metadata, f"{where}: {name}")
     for name, field in fields.items():
         if name not in given and field.default is field.default_factory is dataclasses.MISSING:
             raise InputError(f"{where} lacks the setting {name}. Add it.")
@@ -61,7 +61,7 @@ def build(cls: type[T], values: Any, where: str) -> T:
 
 
 @cache
-def _hints(cls: type) -> dict[str, Any]:
+def _hints(cls: Any) -> dict[str, Any]:
     return typing.get_type_hints(cls)
 
 
@@ -101,7 +101,8 @@ def _number(kind: type, value: Any, limits: Mapping[str, Any], where: str) -> An
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise InputError(f"{where} must be a number, not {value!r}.")
     low, high = limits.get("low", -math.inf), limits.get("high", math.inf)
-    if abs(value) > 1e300 and not (limits.get("infinite") and abs(value) == math.inf):
+    size: Any = abs(value)
+    if size > 1e300 and not (limits.get("infinite") and size == math.inf):
         raise InputError(f"{where} must be finite, not {value!r}.")
     if not low <= float(value) <= high:
         wanted = f"at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"

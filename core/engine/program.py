@@ -16,7 +16,7 @@ from numba.extending import intrinsic
 from stridegym.core.engine.compiling import announce, cached
 from stridegym.core.engine.routines import Routines, Variant
 from stridegym.core.engine.sheet import LANES
-from stridegym.core.engine.tracer import DOUBLE, Tracer, ROUTINE
+from stridegym.core.engine.tracer import DOUBLE, ROUTINE, Tracer
 
 # A program is an integer array of these.
 SINGLE, IN_LANES, DOF, JOINTS, SOLES, CONTROL_POINTS = range(6)

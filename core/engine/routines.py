@@ -11,7 +11,7 @@ from stridegym.core.engine import contact, equations, sheet
 from stridegym.core.engine.body import Body, Scalar, Structure
 from stridegym.core.engine.sheet import NOW, OVERSHOOT, PROBE, Point
 
-EVALUATE, REFRESH, STEP, ACCEPT, KEEP_OVERSHOOT, INTERPOLATE, TRY_MODES, RESPOND = range(8)
+EVALUATE, REFRESH, STEP, ACCEPT, KEEP_OVERSHOOT, INTERPOLATE, TRY_MODES, RESPOND, MEASURE = range(9)
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Routines:
 
     NAMES = (
         "evaluate", "refresh", "step", "accept",
-        "keep_overshoot", "interpolate", "try_modes", "respond",
+        "keep_overshoot", "interpolate", "try_modes", "respond", "measure",
     )  # fmt: skip
 
     def __init__(self, variant: Variant, tracer: Any) -> None:
@@ -168,6 +168,18 @@ class Routines:
         factor = equations.Factor(self.structure, terms.mass)
         change = factor.backward(factor.scale(factor.forward(dict(enumerate(impulse)))))
         self.write(sheet.RESPONSE, equations.to_relative(self.structure, change))
+
+    def measure(self) -> None:
+        """The present velocity of the centre of mass: the base's momentum over the mass."""
+        if not self.structure.free:
+            return
+        body, q, v = self._body(), self.read(NOW.q, self.dof), self.read(NOW.v, self.dof)
+        mass = equations.terms(self.ops, body, q, v).mass
+        rates, base = equations.to_absolute(self.structure, v), self.dof - 2
+        for axis in range(2):
+            column = {i: row[base + axis] for i, row in enumerate(mass) if base + axis in row}
+            velocity = equations.dot(column, rates) * (1.0 / body.globals.mass)
+            self.write(sheet.CENTER_VELOCITY + axis, [velocity])
 
     def _value(self, row: int) -> Scalar:
         return self.read(row, 1)[0]

@@ -62,6 +62,7 @@ POSITIVE_WORK = _rows()
 EVALUATIONS = _rows()  # of the equations of motion: the measure of computing work
 PROFILE_RATE = _rows()  # 1 / duration of the torque profile
 STEP = _rows()  # duration of the next integration step
+CENTER_VELOCITY = _rows(2)  # of the centre of mass, when last measured
 TROUBLE = _rows()  # non-zero if the last routine left this runner to be handled alone
 
 PROBE = _point()  # the state that is being evaluated or tried

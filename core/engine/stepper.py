@@ -174,7 +174,7 @@ def _finish_substep(code: np.ndarray, s: np.ndarray) -> None:
 @helper
 def refresh_block(code: np.ndarray, block: np.ndarray, first: int, last: int) -> None:
     """`refresh` for the lanes from `first` up to `last`."""
-    _run_block(code, block, first, last, routines.REFRESH)
+    run_block(code, block, first, last, routines.REFRESH)
     for lane in range(first, last):
         if block[TROUBLE, lane]:
             settle(code, block[:, lane])
@@ -183,14 +183,14 @@ def refresh_block(code: np.ndarray, block: np.ndarray, first: int, last: int) ->
 @helper
 def substep_block(code: np.ndarray, block: np.ndarray, first: int, last: int) -> None:
     """Advance the lanes from `first` up to `last` by their `STEP`. Other lanes may be spoiled."""
-    _run_block(code, block, first, last, routines.STEP)
+    run_block(code, block, first, last, routines.STEP)
     for lane in range(first, last):
         if block[TROUBLE, lane]:
             _finish_substep(code, block[:, lane])
 
 
 @helper
-def _run_block(code: np.ndarray, block: np.ndarray, first: int, last: int, routine: int) -> None:
+def run_block(code: np.ndarray, block: np.ndarray, first: int, last: int, routine: int) -> None:
     if last - first > 1:
         call(code[IN_LANES], block, routine)
     else:

@@ -1,0 +1,67 @@
+"""The map from the state at the start of a frame to the state at its end, and its derivatives."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stridegym.core.engine import sheet
+from stridegym.core.engine.body import Structure, parameters
+from stridegym.core.engine.program import program
+from stridegym.core.engine.routines import Variant
+from stridegym.core.engine.transitions import advance_states
+from stridegym.core.kinematics import sole_gaps
+from stridegym.core.model import Model
+
+NO_SOLE = -1
+_STATE_STEP, _TORQUE_STEP = 1e-4, 1e-2
+_PLANTED_GAP = 1e-5
+
+
+class FrameMap:
+    """Simulates many frames at once. A state is `q` then `v`; torques are a start and an end row."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self._variant = Variant(Structure.of(model), control_points=2)
+        self._block = sheet.allocate(1)[0]
+        values = parameters(model)
+        self._block[sheet.BODY : sheet.BODY + len(values)] = values[:, None]
+        self._block[sheet.STEP], self._block[sheet.PROFILE_RATE] = sheet.SUBSTEP, 1 / sheet.FRAME
+
+    def __call__(
+        self, states: ArrayLike, torques: ArrayLike, planted: ArrayLike = NO_SOLE
+    ) -> np.ndarray:
+        """The states one frame later, a row each. One that diverges may hold NaN.
+
+        `planted` gives, for each, a sole to put at rest on the ground first, or `NO_SOLE`.
+        """
+        states = np.array(states, dtype=float, order="C").reshape(-1, 2 * self.model.dof)
+        shape = (len(states), 2 * len(self.model.joints))
+        profiles = np.array(torques, dtype=float, order="C").reshape(shape)
+        soles = np.full(len(states), planted, dtype=np.int64)
+        if (soles >= len(self.model.soles)).any():
+            raise IndexError(f"The body has only {len(self.model.soles)} soles to plant.")
+        results = np.empty_like(states)
+        code = program(self._variant, lanes=True)
+        advance_states(code, self._block, states, profiles, soles, results)
+        return results
+
+    def planted_soles(self, states: np.ndarray) -> np.ndarray:
+        """For each state, the sole that is on the ground, or `NO_SOLE`."""
+        gaps = sole_gaps(self.model, states[:, : self.model.dof])
+        return np.where(gaps.min(axis=1) < _PLANTED_GAP, gaps.argmin(axis=1), NO_SOLE)
+
+    def linearize(self, states: np.ndarray, torques: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The Jacobians by state and by flattened torques, for each row, by central differences.
+
+        They include impacts and the shift of their times. A sole on the ground is kept there, so
+        the derivatives are along the contact constraint.
+        """
+        count, size = states.shape
+        inputs = np.hstack([states, torques.reshape(count, -1)])
+        steps = np.where(np.arange(inputs.shape[1]) < size, _STATE_STEP, _TORQUE_STEP)
+        nudges = np.concatenate([np.diag(steps), -np.diag(steps)])
+        cases = (inputs[:, None] + nudges).reshape(-1, len(steps))
+        planted = self.planted_soles(states).repeat(len(nudges))
+        ends = self(cases[:, :size], cases[:, size:], planted).reshape(count, 2, len(steps), size)
+        jacobians = (ends[:, 0] - ends[:, 1]).transpose(0, 2, 1) / (2 * steps)
+        return jacobians[:, :, :size], jacobians[:, :, size:]

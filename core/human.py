@@ -1,0 +1,49 @@
+"""How people run, for setting the timing of strides and for judging them.
+
+Computed from the data of Fukuchi, Fukuchi and Duarte 2017 (PeerJ 5:e3298): 28 runners on a
+treadmill, of mean height 1.76 m and mean mass 69.6 kg.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+SPEEDS = (2.5, 3.5, 4.5)
+
+
+class Figure(NamedTuple):
+    """The runners' mean and standard deviation at each of `SPEEDS`."""
+
+    label: str
+    unit: str
+    means: tuple[float, float, float]
+    deviations: tuple[float, float, float]
+
+    def at(self, speed: float) -> tuple[float, float]:
+        """Mean and standard deviation, interpolated; past `SPEEDS`, those of the nearest."""
+        mean, deviation = (np.interp(speed, SPEEDS, row) for row in (self.means, self.deviations))
+        return float(mean), float(deviation)
+
+
+# Keyed by the fields of `gait.GaitMeasures`.
+FIGURES = {
+    "cadence": Figure("Cadence", "steps/min", (162, 171, 184), (9, 11, 13)),
+    "contact_time": Figure("Contact time", "s", (0.268, 0.223, 0.193), (0.024, 0.016, 0.014)),
+    "peak_force": Figure("Peak vertical force", "BW", (2.32, 2.55, 2.68), (0.14, 0.15, 0.18)),
+    "knee_flexion": Figure("Peak knee flexion", "°", (93, 107, 118), (10, 10, 10)),
+    "hip_moment": Figure("Peak hip extensor moment", "N m/kg", (1.1, 1.41, 1.71), (0.13, 0.18, 0.21)),
+    "knee_moment": Figure("Peak knee extensor moment", "N m/kg", (2.83, 3.17, 3.38), (0.37, 0.41, 0.38)),
+    "ankle_moment": Figure("Peak ankle extensor moment", "N m/kg", (2.11, 2.31, 2.42), (0.22, 0.22, 0.24)),
+}  # fmt: skip
+DUTY_FACTORS = (0.360, 0.318, 0.294)
+
+
+def cadence(speed: float) -> float:
+    """Steps a minute: the parabola through the runners' means."""
+    return float(np.polyval(np.polyfit(SPEEDS, FIGURES["cadence"].means, 2), speed))
+
+
+def duty_factor(speed: float) -> float:
+    """One foot's contact as a share of the stride: a power law fitted to the runners' means."""
+    line = np.polyfit(np.log(SPEEDS), np.log(DUTY_FACTORS), 1)
+    return float(np.exp(np.polyval(line, np.log(speed))))

@@ -1,0 +1,278 @@
+"""The periodic boundary-value problem of one step, by direct collocation.
+
+The step starts just before right touchdown and ends in its own start with the legs swapped. Each
+frame is one interval of the four-point Lobatto rule, of order six, except the first, which
+touchdown splits in two. Torques are linear in each frame, as actions are. Take-off falls between
+two frames, where the torques may jump.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.polynomial import polynomial
+
+from stridegym.core import anatomy, kinematics
+from stridegym.core.engine import equations
+from stridegym.core.engine.body import Body
+from stridegym.core.engine.sheet import FRAME
+from stridegym.core.model import Model
+from stridegym.core.strides.cycle import GaitCycle
+from stridegym.core.strides.nlp import Program, Symbolic, casadi
+
+# Margins, so that the bounds hold between nodes too, and feedback has room to act.
+FRICTION_SHARE = 0.9
+TORQUE_SHARE = 0.92
+RANGE_MARGIN = 0.03  # rad
+MIN_FORCE = 0.04  # body weights
+CLEARANCE = 0.015  # m, in mid-swing
+CLEARANCE_TIME = 0.04  # s after take-off, and before touchdown, over which it tapers off
+LIFT_ACCELERATION = 5.0  # m/s², of the sole at take-off
+LANDING_SPEED = 0.3  # m/s, of the sole toward the ground
+
+_NODES = np.array([0.0, 0.5 - 0.05**0.5, 0.5 + 0.05**0.5, 1.0])
+# Row i: the weights of the nodes' rates in the integral from the start to node i.
+_INTEGRALS = polynomial.polyval(
+    _NODES, polynomial.polyint(np.linalg.inv(polynomial.polyvander(_NODES, 3)))
+).T
+_ACCELERATION_UNIT = 100.0  # keeps the unknowns near one
+
+
+@dataclass(frozen=True)
+class Weights:
+    """The cost is the mean over the step of each weight times its squared quantity."""
+
+    leg_angle: float = 1.0
+    """Error of a thigh or shank, per rad²; the others are relative to it."""
+    foot_angle: float = 0.5
+    upper_angle: float = 1.0
+    angular_speed: float = 2e-4
+    hip_height: float = 20.0
+    torque: float = 2e-2
+    """As a share of each joint's limit."""
+    torque_change: float = 1e-1
+    """From one control point to the next, likewise."""
+    force_rate: float = 2e-5
+    """In body weights a second."""
+    impulse: float = 1e-2
+    """Of touchdown, per unit mass, m/s."""
+
+
+class Step(NamedTuple):
+    """The states at the start of each frame and the frames' torques, as in a `Stride`."""
+
+    q: np.ndarray
+    v: np.ndarray
+    torques: np.ndarray
+    touchdown: float
+
+
+class Grid:
+    """The nodes of one step. Neighbouring intervals each have their own node where they meet."""
+
+    def __init__(self, target: GaitCycle) -> None:
+        self.frames = round(target.period / 2 / FRAME)
+        contact = target.duty_factor * target.period / FRAME
+        self.stance_frames = round(contact + 0.5)
+        lead = float(np.clip(self.stance_frames - contact, 0.2, 0.8))
+        self.touchdown = lead * FRAME
+        edges = np.array([0.0, lead, *range(1, self.frames + 1)]) * FRAME
+        self.durations = np.diff(edges)
+        self.times = (edges[:-1, None] + self.durations[:, None] * _NODES).ravel()
+        self.phases = (self.times - self.touchdown) / target.period
+        self.weights = np.outer(self.durations, _INTEGRALS[-1]).ravel() / edges[-1]
+        nodes = np.arange(len(self.times)).reshape(-1, len(_NODES))
+        self.starts, self.ends = nodes[:, 0].tolist(), nodes[:, -1].tolist()
+        self.frame_starts = self.starts[:1] + self.starts[2:]
+        self.stance = nodes[1 : self.stance_frames + 1].ravel().tolist()
+        self.landing, self.lifting = self.stance[0] - 1, self.stance[-1] + 1
+
+        frame = np.maximum(nodes.ravel() // len(_NODES) - 1, 0)
+        share = self.times / FRAME - frame
+        self.torque_at_nodes = np.zeros((2 * self.frames, nodes.size))
+        self.torque_at_nodes[2 * frame, nodes.ravel()] = 1 - share
+        self.torque_at_nodes[2 * frame + 1, nodes.ravel()] = share
+
+
+def solve_step(
+    model: Model,
+    target: GaitCycle,
+    friction: float,
+    weights: Weights,
+    on_iteration: Callable[[], object],
+) -> Step:
+    """The periodic step nearest to the target that the body can take."""
+    problem = _StepProblem(model, target)
+    problem.add_motion()
+    problem.add_contact(FRICTION_SHARE * friction)
+    problem.add_limits()
+    problem.add_cost(weights)
+    value_of = problem.program.solve(on_iteration)
+    grid = problem.grid
+    torques = value_of(problem.efforts).T.reshape(grid.frames, 2, -1) * model.torque_limits
+    q, v = (value_of(state).T[grid.frame_starts] for state in (problem.q, problem.v))
+    return Step(q, v, torques, grid.touchdown)
+
+
+def _sparse(matrix: np.ndarray) -> Any:
+    return casadi.sparsify(casadi.DM(matrix))
+
+
+def _node_functions(model: Model) -> tuple[Any, Any, Any]:
+    """The equations of motion, the soles' geometry, and the impact map, from the engine's own."""
+    body, weight = Body.of(model), model.mass * model.gravity
+    structure = body.structure
+    sizes = (model.dof, model.dof, model.dof, len(model.joints), 2)
+    symbols = q, v, a, effort, ground = [casadi.SX.sym("x", size) for size in sizes]
+    speeds, rates = casadi.vertsplit(v), equations.to_absolute(structure, casadi.vertsplit(a))
+    terms = equations.terms(Symbolic, body, casadi.vertsplit(q), speeds)
+    right, left = terms.contacts
+
+    def unbalanced(force: list[Any], unit: float) -> Any:
+        equations.add_force(force, right.jacobian, (unit * ground[0], unit * ground[1]))
+        for i, row in enumerate(terms.mass):
+            for k, entry in row.items():
+                force[i] = force[i] - entry * rates[k]
+                if k != i:
+                    force[k] = force[k] - entry * rates[i]
+        return casadi.vertcat(*force) / unit
+
+    applied = list(terms.force)
+    motors = enumerate(body.motors)
+    torques = [m.limit * effort[j] - m.damping * speeds[3 + j] for j, m in motors]
+    equations.add_torques(applied, structure, torques)
+    sole_acceleration = [
+        equations.dot(row, rates, bias)
+        for row, bias in zip(right.jacobian, right.bias, strict=True)
+    ]
+    soles = [
+        right.gap,
+        left.gap,
+        casadi.vertcat(*right.velocity),
+        casadi.vertcat(*sole_acceleration),
+    ]
+    return (
+        casadi.Function("motion", symbols, [unbalanced(applied, weight)], {"cse": True}),
+        casadi.Function("soles", [q, v, a], soles, {"cse": True}),
+        casadi.Function("impact", [q, a, ground], [unbalanced([0.0] * model.dof, model.mass)]),
+    )
+
+
+class _StepProblem:
+    """Unknowns have a column a node. Forces are in body weights, and efforts in torque limits."""
+
+    def __init__(self, model: Model, target: GaitCycle) -> None:
+        self.model, self.target, self.grid = model, target, (grid := Grid(target))
+        self.program = program = Program()
+        self.motion, self.soles, self.impact = _node_functions(model)
+        q, v, a = (self._tracked(derivative) for derivative in range(3))
+        q[0], v[0] = target.speed * grid.times, target.speed
+        q[1] -= kinematics.sole_gaps(model, q.T)[grid.stance, 0].mean()
+        self.q, self.v = program.variable(q), program.variable(v)
+        self.a = _ACCELERATION_UNIT * program.variable(a / _ACCELERATION_UNIT)
+        self.efforts = program.variable(np.zeros((len(model.joints), 2 * grid.frames)))
+        self.node_efforts = self.efforts @ _sparse(grid.torque_at_nodes)
+        arch = np.sin(np.pi * grid.phases[grid.stance] / grid.phases[grid.lifting])
+        self.force = program.variable([0 * arch, 0.1 + arch * np.pi / 4 / target.duty_factor])
+        self.impulse = program.variable([[0.0], [0.1]])
+
+    def _tracked(self, derivative: int) -> np.ndarray:
+        """The target's coordinates, or a derivative of them, with zero for x."""
+        angles = self.target.angles_at(self.grid.phases, derivative)
+        height = self.target.hip_height_at(self.grid.phases, derivative)
+        return np.vstack(
+            [0 * height, height, kinematics.relative_angles(anatomy.PARENTS, angles).T]
+        )
+
+    def add_motion(self) -> None:
+        grid, require, q, v = self.grid, self.program.require, self.q, self.v
+        ground = self.force @ _sparse(np.eye(len(grid.times))[grid.stance])
+        motion = self.motion.map(len(grid.times))(q, v, self.a, self.node_efforts, ground)
+        require("equations of motion with no force on the root", motion)
+        changes = _sparse(np.kron(np.eye(len(grid.durations)), (np.eye(4) - np.eye(4)[0])[1:].T))
+        integrals = _sparse(np.kron(np.diag(grid.durations), _INTEGRALS[1:].T))
+        require("integration of velocity", q @ changes - v @ integrals)
+        require("integration of acceleration", v @ changes - self.a @ integrals)
+        require("continuity of position", q[:, grid.starts[1:]] - q[:, grid.ends[:-1]])
+        require("continuity of velocity", v[:, grid.starts[2:]] - v[:, grid.ends[1:-1]])
+        jump = v[:, grid.landing + 1] - v[:, grid.landing]
+        require("impact map", self.impact(q[:, grid.landing], jump, self.impulse))
+
+        mirror = anatomy.MIRROR_COORDINATES.tolist()
+        require("start at the origin", q[0, 0])
+        require("forward speed", q[0, -1] - self.target.speed * self.target.period / 2)
+        require("periodic position", q[mirror[1:], -1] - q[1:, 0])
+        require("periodic velocity", v[mirror, -1] - v[:, 0])
+
+    def add_contact(self, grip: float) -> None:
+        grid, require, inf = self.grid, self.program.require, np.inf
+        right, left, velocity, acceleration = self.soles.map(len(grid.times))(
+            self.q, self.v, self.a
+        )
+        require("touchdown on the ground", right[grid.landing])
+        require("sole descends at touchdown", velocity[1, grid.landing], -inf, -LANDING_SPEED)
+        require("sole sticks at touchdown", velocity[:, grid.landing + 1])
+        require("rolling without slip", acceleration[:, grid.stance] / _ACCELERATION_UNIT)
+        require("ground pushes in stance", self.force[1, :], MIN_FORCE, inf)
+        for name, load in (("stance", self.force), ("touchdown", self.impulse)):
+            cone = np.array([[1.0, grip], [-1.0, grip]]) @ load
+            require(f"friction within {grip:.2g} in {name}", cone, 0.0, inf)
+
+        # At take-off the sole must rise by itself, and sticking must need a pull.
+        require("sole lifts at take-off", acceleration[1, grid.lifting], LIFT_ACCELERATION, inf)
+        stuck = self.program.variable(np.zeros((self.model.dof, 1))) * _ACCELERATION_UNIT
+        pull = self.program.variable([[0.0], [-0.1]])
+        q, v = self.q[:, grid.lifting], self.v[:, grid.lifting]
+        require("take-off", self.motion(q, v, stuck, self.node_efforts[:, grid.lifting], pull))
+        require("take-off", self.soles(q, v, stuck)[3] / _ACCELERATION_UNIT)
+        require("ground lets go at take-off", pull[1], -inf, -MIN_FORCE / 4)
+
+        # One foot's swing is the right's after take-off, the left's, and the right's until landing.
+        step, lifted = grid.frames * FRAME, grid.times[grid.lifting]
+        nodes = np.array(sorted(set(range(len(grid.times))) - set(grid.starts)))
+        for gaps, offset in ((right, 0.0), (left, step), (right, 2 * step)):
+            since = grid.times[nodes] + offset - lifted
+            until = 2 * step + grid.touchdown - grid.times[nodes] - offset
+            taper = np.minimum((since / CLEARANCE_TIME) ** 2, until / CLEARANCE_TIME).clip(max=1.0)
+            swinging = (since > 1e-9) & (until > 1e-9)
+            lowest = CLEARANCE * taper[swinging]
+            require("swing foot clears the ground", gaps[nodes[swinging].tolist()], lowest, inf)
+
+    def add_limits(self) -> None:
+        require, edges = self.program.require, self.grid.starts + self.grid.ends
+        require("torque limits", self.efforts, -TORQUE_SHARE, TORQUE_SHARE)
+        for j, joint in enumerate(self.model.joints):
+            low, high = joint.range[0] + RANGE_MARGIN, joint.range[1] - RANGE_MARGIN
+            require(f"range of the {joint.name}", self.q[3 + j, self.grid.starts], low, high)
+            if joint.top_speed < np.inf:
+                fade = joint.top_speed - joint.full_torque_speed
+                load = self.node_efforts[j, edges] + self.v[3 + j, edges] / fade
+                most = TORQUE_SHARE * joint.top_speed / fade
+                require(f"torque limit of the {joint.name} at speed", load, -most, most)
+
+    def add_cost(self, weights: Weights) -> None:
+        grid, program = self.grid, self.program
+
+        def penalize(error: Any, weight: Any) -> None:
+            program.penalize(error, 100.0 * weight)  # near one, for IPOPT's tolerances
+
+        absolute = _sparse(kinematics.ancestry(anatomy.PARENTS))
+        leg = [weights.leg_angle, weights.leg_angle, weights.foot_angle]
+        segments = np.outer([weights.upper_angle] * 6 + leg * 2, grid.weights)
+        penalize(absolute @ (self.q - self._tracked(0))[2:, :], segments)
+        penalize(absolute @ (self.v - self._tracked(1))[2:, :], weights.angular_speed * segments)
+        level = program.variable(0.0)
+        penalize(self.q[1, :] - level - self._tracked(0)[1:2], weights.hip_height * grid.weights)
+
+        penalize(self.node_efforts, weights.torque * grid.weights)
+        following = casadi.horzcat(
+            self.efforts[:, 1:], self.efforts[anatomy.MIRROR_JOINTS.tolist(), 0]
+        )
+        penalize(following - self.efforts, weights.torque_change / (2 * grid.frames))
+
+        # The force rises from zero and returns to it. A jump counts as a change over a tenth of a frame.
+        padded = casadi.horzcat(np.zeros((2, 1)), self.force, np.zeros((2, 1)))
+        spans = np.diff(grid.times[grid.landing : grid.lifting + 1]).clip(min=FRAME / 10)
+        penalize(casadi.diff(padded, 1, 1), weights.force_rate / spans / (grid.frames * FRAME))
+        penalize(self.impulse, weights.impulse)

@@ -1,0 +1,68 @@
+"""Periodic linear-quadratic feedback about a stride."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stridegym.core.frame_map import FrameMap
+from stridegym.core.strides.stride import Stride
+
+# By Bryson's rule: the error in each coordinate that costs as much as TORQUE_SCALE of a limit.
+# The order is hip x, hip y, trunk, neck, the arms and the legs. Distance along the ground is free.
+POSITION_SCALES = np.array([np.inf, 0.05, 0.1, 0.3, *[0.3, 0.3] * 2, *[0.1, 0.1, 0.1] * 2])
+VELOCITY_SCALES = np.array([0.5, 0.5, 2.0, 5.0, *[5.0, 5.0] * 2, *[3.0, 3.0, 5.0] * 2])
+TORQUE_SCALE = 0.1
+_MAX_LAPS = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Feedback:
+    """A stride with a gain for each of its frames.
+
+    Attributes:
+        gains: From the error in (q, v) to the change in the frame's flattened torques.
+        costs: The cost to go from each frame, as a quadratic form in that error.
+    """
+
+    stride: Stride
+    gains: np.ndarray
+    costs: np.ndarray
+
+    @classmethod
+    def about(cls, stride: Stride, held: bool = False) -> "Feedback":
+        """Solve the periodic Riccati equation. With `held`, corrections are constant in a frame."""
+        states = np.hstack([stride.q, stride.v])[:-1]
+        by_state, by_torque = FrameMap(stride.model).linearize(states, stride.torques)
+        by_state[:, 0] = by_state[:, :, 0] = by_torque[:, 0] = 0.0
+        identity = np.eye(stride.torques.shape[-1])
+        inputs = np.vstack([identity, identity]) if held else np.eye(2 * len(identity))
+        state_cost, torque_cost = cost_matrices(stride)
+        torque_cost = inputs.T @ torque_cost @ inputs
+
+        gains = np.zeros((stride.frames, len(inputs), states.shape[1]))
+        costs = np.zeros((stride.frames, *state_cost.shape))
+        cost = state_cost
+        for _ in range(_MAX_LAPS):
+            before = cost
+            for frame in reversed(range(stride.frames)):
+                a, b = by_state[frame], by_torque[frame] @ inputs
+                gain = -np.linalg.solve(torque_cost + b.T @ cost @ b, b.T @ cost @ a)
+                closed = a + b @ gain
+                cost = state_cost + gain.T @ torque_cost @ gain + closed.T @ cost @ closed
+                gains[frame], costs[frame] = inputs @ gain, cost
+            if np.abs(cost - before).max() < 1e-9 * np.abs(cost).max():
+                break
+        return cls(stride, gains, costs)
+
+    def torques(self, frame: int, q: np.ndarray, v: np.ndarray) -> np.ndarray:
+        """The corrected torques for the start and the end of a frame, N m."""
+        stride = self.stride
+        error = np.concatenate([q - stride.q[frame], v - stride.v[frame]])
+        return stride.torques[frame] + (self.gains[frame] @ error).reshape(2, -1)
+
+
+def cost_matrices(stride: Stride) -> tuple[np.ndarray, np.ndarray]:
+    """The weights of one frame's error in (q, v), and of its change in flattened torques."""
+    state_scales = np.concatenate([POSITION_SCALES, VELOCITY_SCALES])
+    torque_scales = TORQUE_SCALE * np.tile(stride.model.torque_limits, 2)
+    return np.diag(state_scales**-2.0), np.diag(torque_scales**-2.0)

@@ -1,0 +1,220 @@
+"""A reference stride, and its file format."""
+
+import dataclasses
+from dataclasses import dataclass
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stridegym import configs
+from stridegym.core import anatomy
+from stridegym.core.engine.sheet import FRAME
+from stridegym.core.errors import InputError
+from stridegym.core.files import PathLike, open_archive, save_archive
+from stridegym.core.model import Model
+from stridegym.core.simulator import Simulator, checked_array
+from stridegym.core.strides.cycle import GaitCycle
+
+FORMAT_VERSION = 1
+MAX_FRAMES = 600
+
+
+class Sample(NamedTuple):
+    """A stride at some phases, a row a phase."""
+
+    q: np.ndarray
+    v: np.ndarray
+    torque: np.ndarray
+    ground_force: np.ndarray
+    """(x, y), summed over both feet, without the impulse of touchdown."""
+    sole_forces: np.ndarray
+    """The same for the right and the left sole."""
+
+
+@dataclass(frozen=True, eq=False)
+class Stride:
+    """Two steps of running, as the state at the start of each 1/60 s frame and its torques.
+
+    The motion inside a frame is the simulator's own. Phase 0 is right touchdown, which falls
+    inside the first frame.
+
+    Attributes:
+        model: The body that it was solved for.
+        q: Coordinates at the start of each frame, and at the end of the last.
+        v: Velocities, likewise.
+        torques: For each frame, the joint torques at its start and at its end, N m.
+        touchdown: Time from the start of the first frame to right touchdown, s.
+        cycle: The recorded mean cycle that it was solved from.
+        root_forces: For each frame, the residual force (x, y) at the hip and torque on the trunk
+            that the motion needs. None for a periodic stride, which needs none.
+        notes: What its user should know, such as that it is an extrapolation.
+    """
+
+    model: Model
+    q: np.ndarray
+    v: np.ndarray
+    torques: np.ndarray
+    touchdown: float
+    cycle: GaitCycle
+    root_forces: np.ndarray | None = None
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        check_runner(self.model)
+        frames, dof = len(self.torques), self.model.dof
+        if frames % 2 or not 4 <= frames <= MAX_FRAMES or not 0 <= self.touchdown < FRAME:
+            raise InputError(
+                f"A stride needs an even number of frames, 4 to {MAX_FRAMES}, with touchdown in "
+                f"the first. This has {frames}, with touchdown after {self.touchdown} s."
+            )
+        shapes = {"q": (frames + 1, dof), "v": (frames + 1, dof), "torques": (frames, 2, dof - 3)}
+        if self.root_forces is not None:
+            shapes["root_forces"] = (frames, 3)
+        for name, shape in shapes.items():
+            array = checked_array(getattr(self, name), f"A stride's {name}", shape).copy()
+            array.flags.writeable = False  # shipped strides are shared between their users
+            object.__setattr__(self, name, array)
+
+    @staticmethod
+    def builtin_speeds() -> list[float]:
+        """The speeds of the shipped strides, m/s."""
+        return sorted(float(name.partition("-")[2]) for name in configs.presets("strides"))
+
+    @classmethod
+    def builtin(cls, speed: float = 4.0) -> "Stride":
+        """A shipped stride of the default body."""
+        if speed not in cls.builtin_speeds():
+            raise InputError(
+                f"No stride is shipped for {speed} m/s, only for {cls.builtin_speeds()}. "
+                "Make one with `stridegym solve --speed V --out stride.npz`."
+            )
+        return _load_builtin(f"runner-{speed:.1f}")
+
+    @classmethod
+    def load(cls, path: PathLike) -> "Stride":
+        """A stride from `save` or `stridegym solve`."""
+        with open_archive(path, "stride", FORMAT_VERSION) as (header, arrays):
+            try:
+                return cls._from_archive(header, arrays)
+            except InputError as error:
+                raise ValueError(error) from None
+
+    @classmethod
+    def _from_archive(cls, header: dict, arrays: dict[str, np.ndarray]) -> "Stride":
+        samples = len(arrays["cycle_hip_height"])
+        cycle = GaitCycle(
+            checked_array(arrays["cycle_angles"], "cycle", (samples, len(anatomy.SEGMENTS))),
+            checked_array(arrays["cycle_hip_height"], "cycle", (samples,)),
+            **header["cycle"],
+        )
+        return cls(
+            Model.from_dict(header["model"]),
+            arrays["q"],
+            arrays["v"],
+            arrays["torques"],
+            header["touchdown"],
+            cycle,
+            arrays.get("root_forces"),
+            tuple(map(str, header["notes"])),
+        )
+
+    def save(self, path: PathLike, overwrite: bool = False) -> None:
+        """Write the stride, with its body and its cycle, as plain arrays."""
+        cycle = dataclasses.asdict(self.cycle)
+        arrays = {"q": self.q, "v": self.v, "torques": self.torques}
+        arrays |= {f"cycle_{name}": cycle.pop(name) for name in ("angles", "hip_height")}
+        if self.root_forces is not None:
+            arrays["root_forces"] = self.root_forces
+        header = {
+            "model": self.model.to_dict(),
+            "touchdown": self.touchdown,
+            "cycle": cycle,
+            "notes": self.notes,
+        }
+        save_archive(path, "stride", FORMAT_VERSION, header, arrays, overwrite)
+
+    @property
+    def frames(self) -> int:
+        """The number of frames in both steps."""
+        return len(self.torques)
+
+    @property
+    def period(self) -> float:
+        """The duration of both steps, s."""
+        return self.frames * FRAME
+
+    @property
+    def length(self) -> float:
+        """The distance covered in both steps, m."""
+        return float(self.q[-1, 0] - self.q[0, 0])
+
+    @property
+    def speed(self) -> float:
+        """Mean forward speed, m/s."""
+        return self.length / self.period
+
+    @property
+    def frame_phases(self) -> np.ndarray:
+        """The phase at the start of each frame. The first is just below 1."""
+        return np.mod((np.arange(self.frames) * FRAME - self.touchdown) / self.period, 1.0)
+
+    def frame_at(self, phase: float) -> int:
+        """The frame whose start is nearest to a phase."""
+        return round(phase * self.frames + self.touchdown / FRAME) % self.frames
+
+    def sample(self, phases: ArrayLike) -> Sample:
+        """The stride at any phases. Past 0 to 1 it repeats, further along the ground.
+
+        At touchdown, and at the start of a frame, the values are those just after it.
+        """
+        phases = checked_array(phases, "phases")
+        simulator = Simulator(self.model)
+        rows = [self._sample(simulator, phase) for phase in phases.ravel()]
+        shapes = [(self.model.dof,), (self.model.dof,), (len(anatomy.JOINTS),), (2,), (2, 2)]
+        return Sample(
+            *(
+                np.reshape([row[field] for row in rows], phases.shape + shape)
+                for field, shape in enumerate(shapes)
+            )
+        )
+
+    def _sample(self, simulator: Simulator, phase: float) -> Sample:
+        position = phase * self.frames + self.touchdown / FRAME
+        count = int(np.floor(position + 1e-9))
+        laps, frame = divmod(count, self.frames)
+        share = position - count if position - count > 1e-9 else 0.0
+        start, end = self.torques[frame]
+        torque = start + share * (end - start)
+        loads = None
+        if self.root_forces is not None:
+            loads = np.zeros((len(anatomy.SEGMENTS), 3))
+            loads[0] = self.root_forces[frame]
+        simulator.set_state(self.q[frame], self.v[frame])
+        simulator.advance([start, torque], share * FRAME, loads)
+        simulator.advance(torque, 0.0, loads)
+        q = simulator.q
+        q[0] += laps * self.length
+        forces = simulator.sole_forces
+        return Sample(q, simulator.v, torque, forces.sum(axis=0), forces)
+
+
+def check_runner(model: Model) -> None:
+    """Raise unless the model is a twelve-segment runner, as strides and environments need."""
+    names = tuple(segment.name for segment in model.segments)
+    soled = [segment.name for segment in model.segments if segment.sole]
+    shaped = (names, model.parents, model.base) == (anatomy.SEGMENTS, anatomy.PARENTS, "free")
+    if not (shaped and soled == ["r_foot", "l_foot"]):
+        raise InputError(
+            f"The body {model.name!r} is not a runner. It needs the segments of the preset "
+            f"'runner' ({', '.join(anatomy.SEGMENTS)}), with a sole on each foot."
+        )
+    limits = model.torque_limits
+    if not (np.isfinite(limits).all() and limits.all()):
+        raise InputError(f"Give every joint of the body {model.name!r} a torque_limit above zero.")
+
+
+@cache
+def _load_builtin(name: str) -> Stride:
+    return Stride.load(configs.presets("strides")[name])
