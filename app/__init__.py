@@ -1,1 +1,20 @@
-"""A Gymnasium environment of a running human."""
+"""A Gymnasium environment of a running human. Importing this package registers its ids."""
+
+import gymnasium
+
+ENVIRONMENTS = {
+    "stridegym/Runner-v0": "runner",
+    "stridegym/RunnerStride-v0": "stride",
+    "stridegym/RunnerSpeed-v0": "speed",
+    "stridegym/RunnerRobust-v0": "robust",
+}
+"""Each id, and the preset in `configs/tasks` that defines it."""
+
+for _id, _preset in ENVIRONMENTS.items():
+    gymnasium.register(
+        _id,
+        entry_point="stridegym.envs.single:RunnerEnv",
+        vector_entry_point="stridegym.envs.vector:RunnerVectorEnv",
+        max_episode_steps=1000,
+        kwargs={"preset": _preset},
+    )

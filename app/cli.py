@@ -12,7 +12,7 @@ from importlib.metadata import version
 
 from stridegym.core.errors import StridegymError
 
-COMMANDS: tuple[str, ...] = ()
+COMMANDS: tuple[str, ...] = ("solve",)
 
 
 def build_parser() -> argparse.ArgumentParser:

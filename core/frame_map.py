@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from stridegym.core.engine import sheet
 from stridegym.core.engine.body import Structure, parameters
+from stridegym.core.engine.contact import PLANTED_GAP
 from stridegym.core.engine.program import program
 from stridegym.core.engine.routines import Variant
 from stridegym.core.engine.transitions import advance_states
@@ -13,11 +14,10 @@ from stridegym.core.model import Model
 
 NO_SOLE = -1
 _STATE_STEP, _TORQUE_STEP = 1e-4, 1e-2
-_PLANTED_GAP = 1e-5
 
 
 class FrameMap:
-    """Simulates many frames at once. A state is `q` then `v`; torques are a start and an end row."""
+    """Simulates many frames at once. A state is `q` then `v`; torques are two rows of joints."""
 
     def __init__(self, model: Model) -> None:
         self.model = model
@@ -48,7 +48,7 @@ class FrameMap:
     def planted_soles(self, states: np.ndarray) -> np.ndarray:
         """For each state, the sole that is on the ground, or `NO_SOLE`."""
         gaps = sole_gaps(self.model, states[:, : self.model.dof])
-        return np.where(gaps.min(axis=1) < _PLANTED_GAP, gaps.argmin(axis=1), NO_SOLE)
+        return np.where(gaps.min(axis=1) < PLANTED_GAP, gaps.argmin(axis=1), NO_SOLE)
 
     def linearize(self, states: np.ndarray, torques: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The Jacobians by state and by flattened torques, for each row, by central differences.

@@ -31,10 +31,16 @@ FIGURES = {
     "contact_time": Figure("Contact time", "s", (0.268, 0.223, 0.193), (0.024, 0.016, 0.014)),
     "peak_force": Figure("Peak vertical force", "BW", (2.32, 2.55, 2.68), (0.14, 0.15, 0.18)),
     "knee_flexion": Figure("Peak knee flexion", "°", (93, 107, 118), (10, 10, 10)),
-    "hip_moment": Figure("Peak hip extensor moment", "N m/kg", (1.1, 1.41, 1.71), (0.13, 0.18, 0.21)),
-    "knee_moment": Figure("Peak knee extensor moment", "N m/kg", (2.83, 3.17, 3.38), (0.37, 0.41, 0.38)),
-    "ankle_moment": Figure("Peak ankle extensor moment", "N m/kg", (2.11, 2.31, 2.42), (0.22, 0.22, 0.24)),
-}  # fmt: skip
+    "hip_moment": Figure(
+        "Peak hip extensor moment", "N m/kg", (1.1, 1.41, 1.71), (0.13, 0.18, 0.21)
+    ),
+    "knee_moment": Figure(
+        "Peak knee extensor moment", "N m/kg", (2.83, 3.17, 3.38), (0.37, 0.41, 0.38)
+    ),
+    "ankle_moment": Figure(
+        "Peak ankle extensor moment", "N m/kg", (2.11, 2.31, 2.42), (0.22, 0.22, 0.24)
+    ),
+}
 DUTY_FACTORS = (0.360, 0.318, 0.294)
 
 

@@ -17,6 +17,8 @@ GAP_TOLERANCE = 1e-6
 """A sole within this many metres of the ground touches it."""
 MAX_DRIFT = 1e-3
 """A sole that the integrator's error has sunk by this many metres is lifted at once."""
+PLANTED_GAP = 1e-5
+"""A reference's sole within this many metres of the ground is meant to be on it."""
 SPEED_TOLERANCE = 1e-4
 """A touching sole slower than this many m/s is at rest."""
 PAINLEVE_MARGIN = 0.05

@@ -59,7 +59,7 @@ def copy_rows(s: np.ndarray, target: int, source: int, count: int) -> None:
 
 @helper
 def _allows(known: float, mode: float) -> bool:
-    return known == UNDECIDED or mode == AIRBORNE or mode == known
+    return known == UNDECIDED or mode in (AIRBORNE, known)
 
 
 @helper

@@ -271,7 +271,7 @@ class _StepProblem:
         )
         penalize(following - self.efforts, weights.torque_change / (2 * grid.frames))
 
-        # The force rises from zero and returns to it. A jump counts as a change over a tenth of a frame.
+        # The force starts and ends at zero. A jump counts as a change over a tenth of a frame.
         padded = casadi.horzcat(np.zeros((2, 1)), self.force, np.zeros((2, 1)))
         spans = np.diff(grid.times[grid.landing : grid.lifting + 1]).clip(min=FRAME / 10)
         penalize(casadi.diff(padded, 1, 1), weights.force_rate / spans / (grid.frames * FRAME))

@@ -78,8 +78,9 @@ class Program:
             misses = np.maximum(low - reached, reached - high)
             worst = int(np.argmax(misses))
             name = np.repeat(names, [len(bound) for bound in lows])[worst]
+            status = stats["return_status"].replace("_", " ").lower()
             raise SolveError(
-                f"The stride did not converge ({stats['return_status'].replace('_', ' ').lower()}). "
+                f"The stride did not converge ({status}). "
                 f"The constraint furthest from holding is '{name}', off by {misses[worst]:.2g}. "
                 "Try a speed or cadence nearer the recording's, or a stronger body."
             )

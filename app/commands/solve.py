@@ -1,0 +1,92 @@
+"""Solve a periodic stride from a recording, or from the shipped cycle.
+
+examples:
+  stridegym solve --out stride.npz
+  stridegym solve --speed 3.2 --mass 80 --height 1.75 --out mine.npz
+  stridegym solve trial.c3d --mass 72 --height 1.8 --out mine.npz
+
+Then: gym.make("stridegym/Runner-v0", stride="mine.npz")
+"""
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+from tqdm import tqdm
+
+from stridegym.commands import recording_options
+from stridegym.core import GaitCycle, Model, Stride, anatomy, gait, solve_stride
+from stridegym.core.files import refuse_existing
+from stridegym.core.strides.periodic import RANGES, check_request
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "recording",
+        nargs="?",
+        type=Path,
+        help="a MOT, STO, TRC, C3D, BVH, AMC or CSV file of running (default: the shipped cycle)",
+    )
+    parser.add_argument(
+        "--out", type=Path, required=True, metavar="FILE", help="the stride to write"
+    )
+    defaults = {
+        "speed": "the recording's, or 4",
+        "mass": "the body's",
+        "height": "the body's",
+        "cadence": "the recording's, changed with speed as people's is",
+    }
+    for name, (low, high, unit) in RANGES.items():
+        about = f"{low:g} to {high:g} {unit} (default: {defaults[name]})"
+        parser.add_argument(f"--{name}", type=float, help=about)
+    parser.add_argument(
+        "--body", default="runner", help="runner (de Leva), selbie (Winter) or a TOML file"
+    )
+    parser.add_argument("--overwrite", action="store_true", help="replace FILE if it exists")
+    recording_options.add_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    check_request(speed=args.speed, mass=args.mass, height=args.height, cadence=args.cadence)
+    refuse_existing(args.out, args.overwrite)
+    model = Model.load(args.body, args.mass, args.height)
+    if args.recording is None:
+        shipped = Stride.builtin()
+        cycle, speed = shipped.cycle, args.speed or round(shipped.speed, 2)
+    else:
+        analysis = recording_options.read(args)
+        print(f"Read {args.recording}", *analysis.notes, sep="\n  ")
+        cycle, speed, model = analysis.cycle, args.speed, model.scaled(lengths=analysis.lengths)
+    stride = solve_with_progress(cycle, model, speed, args.cadence)
+    stride.save(args.out, args.overwrite)
+    print(describe(stride), f"Wrote {args.out}", sep="\n")
+
+
+def solve_with_progress(
+    cycle: GaitCycle, model: Model, speed: float | None, cadence: float | None = None
+) -> Stride:
+    """`solve_stride`, counting its iterations on the terminal."""
+    with tqdm(desc="Solving", unit=" iterations", leave=False, disable=None) as progress:
+        return solve_stride(cycle, model, speed, cadence, on_iteration=progress.update)
+
+
+def describe(stride: Stride) -> str:
+    """What was solved, and how far it had to move from the recording."""
+    model, measures = stride.model, gait.measure(stride)
+    errors = gait.angle_errors(stride, stride.cycle)
+    by_segment = ", ".join(
+        f"{name.removeprefix('r_').replace('_', ' ')} {error:.1f}°"
+        for name, error in zip(anatomy.SEGMENTS, errors, strict=True)
+        if not name.startswith("l_")
+    )
+    lines = [
+        f"Stride of {model.name} ({model.mass:.1f} kg, {model.height:.2f} m) "
+        f"at {stride.speed:.2f} m/s",
+        f"{measures.cadence:.0f} steps a minute; contact {measures.contact_time:.3f} s, "
+        f"flight {measures.flight_time:.3f} s",
+        f"Peak force {measures.peak_force:.2f} body weights; touchdown impulse "
+        f"{measures.touchdown_impulse[1]:.1f} N s; friction {measures.friction:.2f}",
+        f"Moved from the recording by {np.sqrt(np.mean(errors**2)):.1f}° RMS: {by_segment}",
+        *stride.notes,
+    ]
+    return "\n  ".join(lines)

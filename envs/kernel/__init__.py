@@ -1,0 +1,1 @@
+"""The compiled environment: actions, disturbances, rewards, endings, observations and resets."""

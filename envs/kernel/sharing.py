@@ -1,0 +1,83 @@
+"""Shares a job's blocks among threads.
+
+A step of 256 runners is too short to wake a sleeping thread for, so workers poll for a while
+after each job. Whoever is awake claims blocks, so the caller never waits for a sleeper.
+"""
+
+import math
+from typing import Any
+
+from numba import types
+from numba.extending import intrinsic
+
+from stridegym.core.engine.compiling import helper, kernel
+from stridegym.envs.kernel.layout import CLAIMS, FINISHED, GENERATION, KIND, LINE, STEP_JOB, World
+from stridegym.envs.kernel.stepping import do_job
+
+PATIENCE = 2_000_000
+"""Polls before an idle worker goes to sleep: about a millisecond."""
+
+
+def _atomic(operation: str) -> Any:
+    """A compiled `(array, index, value) -> old value`, ordered across threads."""
+
+    def typed(context: Any, array: Any, index: Any, value: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            data = context.make_array(array)(context, builder, arguments[0]).data
+            address = builder.gep(data, [arguments[1]])
+            if operation == "load":
+                return builder.load_atomic(address, "acquire", 8)
+            return builder.atomic_rmw(operation, address, arguments[2], "acq_rel")
+
+        return types.int64(array, types.int64, types.int64), generate
+
+    return intrinsic(typed)
+
+
+_load, _add, _raise_to = _atomic("load"), _atomic("add"), _atomic("max")
+
+
+@helper
+def _claim_blocks(world: World, generation: int, thread: int, threads: int) -> None:
+    """Work through this thread's own share, which its cache holds, then help from the far end."""
+    count = len(world.blocks)
+    first, last = count * thread // threads, count * (thread + 1) // threads
+    done = 0
+    for k in range(count):
+        number = first + k if first + k < last else (last - 1 - k) % count
+        claim = CLAIMS + LINE * number
+        if (
+            _load(world.job, claim, 0) < generation
+            and _raise_to(world.job, claim, generation) < generation
+        ):
+            do_job(world, number)
+            done += 1
+    _add(world.job, FINISHED, done)
+
+
+@kernel
+def work(world: World, thread: int, threads: int) -> bool:
+    """As thread 0, do the job in `world.job`; as any other, help with jobs until none come.
+
+    Returns False, having changed nothing, if an action holds NaN.
+    """
+    job = world.job
+    if thread == 0:
+        faulty = False
+        for value in world.actions.flat:
+            faulty |= math.isnan(value)
+        if faulty and job[KIND] == STEP_JOB:
+            return False
+        job[FINISHED] = 0
+        _add(job, GENERATION, 1)
+    seen = idle = 0
+    while idle < PATIENCE:
+        generation = _load(job, GENERATION, 0)
+        if generation != seen:
+            _claim_blocks(world, generation, thread, threads)
+            seen, idle = generation, 0
+        if thread > 0:
+            idle += 1
+        elif _load(job, FINISHED, 0) == len(world.blocks):
+            break
+    return True
