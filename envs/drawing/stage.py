@@ -1,7 +1,6 @@
 """A scene on a surface: the ground, the body, its ghost, forces and readouts."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -49,7 +48,7 @@ def draw_scene(
     surface: pygame.Surface,
     scene: Scene,
     camera: Camera | None = None,
-    trail: Sequence[np.ndarray] = (),
+    trail: np.ndarray | None = None,
 ) -> None:
     """Fill `surface` with the scene. `trail` holds earlier values of `q`, drawn as sticks."""
     camera = camera or Camera.following(scene, surface.get_size())
@@ -57,7 +56,7 @@ def draw_scene(
     surface.fill(palette.PAPER)
     if scene.model.soles:
         _draw_ground(surface, camera, text_size)
-    if len(trail):
+    if trail is not None:
         _draw_trail(surface, camera, scene.model, trail)
     shapes: list[pen.Shape] = []
     if scene.ghost is not None:
@@ -108,10 +107,8 @@ def _draw_ground(surface: pygame.Surface, camera: Camera, text_size: float) -> N
             pen.write(surface, label, text_size, palette.MUTED, midtop=(x, level + length + 3))
 
 
-def _draw_trail(
-    surface: pygame.Surface, camera: Camera, model: Model, trail: Sequence[np.ndarray]
-) -> None:
-    poses = pose(model, np.array(trail))
+def _draw_trail(surface: pygame.Surface, camera: Camera, model: Model, trail: np.ndarray) -> None:
+    poses = pose(model, trail)
     sticks = camera.pixels(np.stack([poses.origins, poses.ends], axis=2))
     for index, segment in enumerate(model.segments):
         share = 0.8 if segment.name.startswith("l_") else 0.45

@@ -24,12 +24,6 @@ def start_display() -> bool:
     return driver not in ("offscreen", "dummy") or driver == os.environ.get("SDL_VIDEODRIVER")
 
 
-def to_array(surface: pygame.Surface) -> np.ndarray:
-    """A copy of the pixels, with shape (height, width, 3)."""
-    pixels = bytearray(pygame.image.tobytes(surface, "RGB"))
-    return np.frombuffer(pixels, np.uint8).reshape(surface.get_height(), surface.get_width(), 3)
-
-
 class Viewer:
     """Draws scenes. A copy or a pickle of it is a new viewer with the same settings.
 
@@ -49,11 +43,9 @@ class Viewer:
         return Viewer, (self.window, self.size)
 
     def show(self, scene: Scene) -> np.ndarray | None:
-        """Draw one frame. Without a window, return it as RGB with shape (height, width, 3)."""
+        """Draw one frame. Without a window, return its `pixels`."""
         if not self.window:
-            surface = pygame.Surface(self.size, depth=32)
-            draw_scene(surface, scene)
-            return to_array(surface)
+            return self.pixels(scene)
         if screen := self._open_window():
             draw_scene(screen, scene)
             pygame.display.flip()
@@ -62,6 +54,13 @@ class Viewer:
                 self.close()
                 self._dismissed = True
         return None
+
+    def pixels(self, scene: Scene) -> np.ndarray:
+        """A scene as RGB, with shape (height, width, 3)."""
+        surface = pygame.Surface(self.size, depth=32)
+        draw_scene(surface, scene)
+        data = bytearray(pygame.image.tobytes(surface, "RGB"))
+        return np.frombuffer(data, np.uint8).reshape(self.size[1], self.size[0], 3)
 
     def close(self) -> None:
         """Close the window, if there is one."""

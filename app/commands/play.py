@@ -1,0 +1,64 @@
+"""Watch a controller or a stride, in a window or as a video.
+
+In the window, drag the mouse and let go to shove the runner. The keys are shown on screen.
+
+examples:
+  stridegym play lqr
+  stridegym play lqr --env RunnerSpeed-v0
+  stridegym play stride.npz --video stride.gif --seconds 3
+"""
+
+import argparse
+import math
+from pathlib import Path
+
+from stridegym.commands import subject_options
+from stridegym.core.errors import InputError
+from stridegym.core.files import refuse_existing
+
+_VIDEO_SECONDS = 10.0
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add this command's arguments."""
+    subject_options.add_arguments(parser, default="lqr")
+    add = parser.add_argument
+    add("--video", type=Path, metavar="FILE", help="write an .mp4 or .gif, and open no window")
+    add(
+        "--seconds",
+        type=float,
+        metavar="S",
+        help=f"how long to play (default: {_VIDEO_SECONDS:g} of video; a window until closed)",
+    )
+    add("--overwrite", action="store_true", help="replace the video if it exists")
+
+
+def run(args: argparse.Namespace) -> None:
+    """Play."""
+    if args.seconds is not None and not args.seconds > 0:
+        raise InputError(f"--seconds must be above zero, not {args.seconds:g}.")
+    if args.video:
+        _film(args)
+    else:
+        _show(args)
+
+
+def _film(args: argparse.Namespace) -> None:
+    from stridegym import runs, video
+
+    refuse_existing(args.video, args.overwrite)
+    scenes = runs.scenes(subject_options.read(args), args.seed)
+    wanted = args.seconds or _VIDEO_SECONDS
+    seconds = video.write(scenes, args.video, wanted, args.overwrite)
+    early = " The episode ended early." * (seconds < wanted - 0.05)
+    print(f"Wrote {args.video} ({seconds:.1f} s).{early}")
+
+
+def _show(args: argparse.Namespace) -> None:
+    from stridegym import player, window
+
+    alternative = "Write a video with --video run.mp4, or a page with `stridegym report`."
+    window.require_display(alternative)
+    watched = player.Player(subject_options.read(args), args.seed)
+    with window.opened(f"stridegym play: {args.subject}", player.SIZE):
+        watched.play(args.seconds or math.inf)

@@ -1,0 +1,106 @@
+"""The arguments that say what to play or report on."""
+
+import argparse
+import json
+import zipfile
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from stridegym.core.errors import InputError
+
+if TYPE_CHECKING:
+    from stridegym.core import Stride
+    from stridegym.runs import Run
+
+STRIDE_HELP = "a stride file, or the speed of a shipped stride"
+_MAX_HEADER_BYTES = 1 << 20
+
+
+def add_arguments(parser: argparse.ArgumentParser, default: str) -> None:
+    """Add the subject, and the flags that set up its environment."""
+    add = parser.add_argument
+    add(
+        "subject",
+        nargs="?",
+        default=default,
+        metavar="STRIDE_OR_CONTROLLER",
+        help=f"{STRIDE_HELP}; a controller's name, a run folder or module:factory; "
+        "or a profile from `stridegym edit` (default: %(default)s)",
+    )
+    add("--env", metavar="ID", help="such as RunnerSpeed-v0 (default: the controller's own)")
+    add("--stride", metavar="FILE", help=f"what the controller follows: {STRIDE_HELP}")
+    add("--speed", type=float, metavar="M/S", help="a commanded speed to hold, in RunnerSpeed-v0")
+    add("--seed", type=int, default=0, help="of the episode (default: %(default)s)")
+
+
+def read(args: argparse.Namespace) -> "Run | Stride":
+    """The stride, or the controller in its environment, that the arguments name."""
+    from stridegym.core import profiles
+
+    if args.seed < 0:
+        raise InputError(f"--seed must be zero or more, not {args.seed}.")
+    kind = _archive_kind(args.subject)
+    if kind == "stride" or _is_number(args.subject):
+        _refuse(args, ("env", "stride", "speed"), "a stride, which is shown as it is")
+        return read_stride(args.subject)
+    if kind == profiles.KIND:
+        _refuse(args, ("env", "speed"), "a profile, which runs in Runner-v0")
+        return _profile_run(args)
+    return _controller_run(args)
+
+
+def read_stride(source: str | None, profile: Path | None = None) -> "Stride":
+    """The stride of a flag. With none, it is the shipped one nearest a profile's, or the default."""
+    from stridegym.core import Stride
+    from stridegym.core.profiles import TorqueProfile
+
+    if source is not None:
+        return Stride.builtin(float(source)) if _is_number(source) else Stride.load(source)
+    if profile is None:
+        return Stride.builtin()
+    speed = TorqueProfile.load(profile).speed
+    return Stride.builtin(min(Stride.builtin_speeds(), key=lambda shipped: abs(shipped - speed)))
+
+
+def _profile_run(args: argparse.Namespace) -> "Run":
+    from stridegym.editor.replay import ProfileReplay
+    from stridegym.runs import Run
+
+    replay = ProfileReplay(args.subject, read_stride(args.stride, Path(args.subject)))
+    return Run(replay.env, replay, replay.options)
+
+
+def _controller_run(args: argparse.Namespace) -> "Run":
+    import gymnasium
+
+    from stridegym.agents import load_controller
+    from stridegym.runs import Run
+
+    settings = {} if args.stride is None else {"stride": read_stride(args.stride)}
+    env = gymnasium.make("stridegym/" + (args.env or "Runner-v0"), **settings)
+    return Run(env, load_controller(args.subject, env), speed=args.speed)
+
+
+def _refuse(args: argparse.Namespace, flags: tuple[str, ...], subject: str) -> None:
+    for flag in flags:
+        if getattr(args, flag) is not None:
+            raise InputError(f"{args.subject} is {subject}, so --{flag} has no effect. Remove it.")
+
+
+def _is_number(text: str) -> bool:
+    return text.isascii() and text.replace(".", "", 1).isdigit() and not Path(text).exists()
+
+
+def _archive_kind(path: str) -> str | None:
+    """What one of our archives holds. A damaged one counts as a stride, whose reader says so."""
+    import numpy as np
+
+    if not Path(path).is_file():
+        return None
+    try:
+        with zipfile.ZipFile(path) as archive, archive.open("header.npy") as header:
+            if archive.getinfo("header.npy").file_size < _MAX_HEADER_BYTES:
+                return json.loads(np.lib.format.read_array(header).item())["kind"]
+    except Exception:  # damage takes many forms, and `open_archive` names them
+        pass
+    return "stride" if path.lower().endswith(".npz") else None

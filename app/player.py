@@ -1,0 +1,136 @@
+"""The window of `stridegym play`."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from stridegym.core.strides.stride import Stride
+from stridegym.envs.drawing import palette, pen, pygame
+from stridegym.envs.drawing.stage import Camera, draw_scene, push_arrow_length
+from stridegym.envs.drawing.viewer import FRAME_RATE
+from stridegym.runs import Run, scenes
+from stridegym.window import MARGIN, TEXT, Button, ButtonBar, is_click, is_release, screen
+
+SIZE, SMALLEST = (960, 600), (640, 420)
+SPEED_STEP = 0.25
+MAX_SHOVE = 2.0  # m/s of the whole body
+_SLOW_MOTION = 4  # pictures for each frame
+
+
+class Player:
+    """Plays a run or a stride in pygame's window, which must be open. A fall starts a new run."""
+
+    def __init__(self, subject: Run | Stride, seed: int) -> None:
+        self.subject, self._seed = subject, seed
+        self.run = subject if isinstance(subject, Run) else None
+        self.is_open, self.is_paused, self.is_slow = True, False, False
+        self._scenes = scenes(subject, seed)
+        self.scene = next(self._scenes)
+        self._pictures = 0
+        self._stage = pygame.Rect(0, 0, *SIZE)
+        self._drag: list[tuple[int, int]] = []
+        buttons = [
+            Button("Space", "Pause", self._toggle_pause, lambda: self.is_paused),
+            Button("→", "Step", self._step),
+            Button("S", "Slow motion", self._toggle_slow, lambda: self.is_slow),
+            Button("R", "Restart", self._restart),
+            Button("Q", "Quit", self._close),
+        ]
+        self._hint = "This is the stride itself. To shove a runner, play a controller such as lqr."
+        if run := self.run:
+            self._hint = "Drag the mouse and let go to shove the runner."
+            if len(run.runner.setup.strides) > 1:
+                buttons[3:3] = [
+                    Button("↑", "Faster", lambda: self._change_speed(run, SPEED_STEP)),
+                    Button("↓", "Slower", lambda: self._change_speed(run, -SPEED_STEP)),
+                ]
+            else:
+                self._hint += " To command its speed, use --env RunnerSpeed-v0."
+        self._buttons = ButtonBar(buttons)
+
+    def play(self, seconds: float = math.inf) -> None:
+        """Play until the user closes the window, or for some seconds."""
+        clock = pygame.time.Clock()
+        while self.is_open and self._pictures < seconds * FRAME_RATE:
+            self.update()
+            clock.tick(FRAME_RATE)
+
+    def update(self) -> None:
+        """Handle the waiting events, move on unless paused, and redraw."""
+        for event in pygame.event.get():
+            self._handle(event)
+        self._pictures += 1
+        if not self.is_paused and not (self.is_slow and self._pictures % _SLOW_MOTION):
+            self._advance()
+        self._draw(screen(SMALLEST))
+        pygame.display.flip()
+
+    def _handle(self, event: pygame.event.Event) -> None:
+        if event.type == pygame.QUIT:
+            self._close()
+        elif self._buttons.handle(event) or not self.run:
+            return
+        elif is_click(event) and self._stage.collidepoint(event.pos):
+            self._drag = [event.pos, event.pos]
+        elif event.type == pygame.MOUSEMOTION and self._drag:
+            self._drag[1] = event.pos
+        elif is_release(event) and self._drag:
+            self.run.runner.push(impulse := self._impulse())
+            self._drag = []
+            if any(impulse):
+                self.scene = replace(self.scene, push=impulse)
+
+    def _impulse(self) -> tuple[float, float]:
+        """The shove whose arrow is as long as the drag, N s."""
+        model, camera = self.scene.model, Camera.following(self.scene, self._stage.size)
+        metres = np.subtract(self._drag[1], self._drag[0]) * (1, -1) / camera.scale
+        impulse = metres / push_arrow_length(model)
+        x, y = impulse / max(np.hypot(*impulse) / (MAX_SHOVE * model.mass), 1.0)
+        return float(x), float(y)
+
+    def _advance(self) -> None:
+        if (scene := next(self._scenes, None)) is None:
+            self._restart()
+        else:
+            self.scene = scene
+
+    def _restart(self) -> None:
+        self._seed += 1
+        self._scenes = scenes(self.subject, self._seed)
+        self.scene = next(self._scenes)
+
+    def _step(self) -> None:
+        self.is_paused = True
+        self._advance()
+
+    def _toggle_pause(self) -> None:
+        self.is_paused = not self.is_paused
+
+    def _toggle_slow(self) -> None:
+        self.is_slow = not self.is_slow
+
+    def _close(self) -> None:
+        self.is_open = False
+
+    @staticmethod
+    def _change_speed(run: Run, change: float) -> None:
+        strides = run.runner.setup.strides
+        wanted = round((run.speed or run.runner.commanded_speed) / SPEED_STEP) * SPEED_STEP + change
+        run.speed = min(max(wanted, strides[0].speed), strides[-1].speed)
+        run.runner.command_speed(run.speed)
+
+    def _draw(self, surface: pygame.Surface) -> None:
+        surface.fill(palette.PAPER)
+        page = surface.get_rect().inflate(-2 * MARGIN, -2 * MARGIN)
+        hint = pen.write(surface, self._hint, TEXT - 1, palette.MUTED, bottomleft=page.bottomleft)
+        top = hint.top - 8 - self._buttons.arrange(page.width)
+        self._buttons.draw(surface, page.left, top)
+        self._stage = pygame.Rect(0, 0, surface.get_width(), top - MARGIN)
+        scene = self.scene
+        if self.run and self.run.speed is not None and scene.commanded_speed is not None:
+            scene = replace(scene, commanded_speed=self.run.speed)
+        if self._drag:
+            impulse = self._impulse()
+            scene = replace(scene, push=impulse, caption=f"Shove of {math.hypot(*impulse):.0f} N s")
+        draw_scene(surface.subsurface(self._stage), scene)

@@ -1,0 +1,130 @@
+"""The report's plots, as SVG."""
+
+import io
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from matplotlib import rc_context
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Circle, Patch
+
+from stridegym import labels
+from stridegym.core.kinematics import pose, rotate
+from stridegym.report.cycles import PERCENT, Cycles
+
+_INK, _MUTED, _RULE, _STANCE = "#212936", "#606a78", "#d6dadf", "#eef0f2"
+_SIDES = (
+    {"color": "#0072b2", "linestyle": "-", "label": "right"},
+    {"color": "#d55e00", "linestyle": (0, (3, 2.5)), "label": "left"},
+)
+_STYLE = {
+    "font.size": 9,
+    "text.color": _INK,
+    "axes.titlesize": 10,
+    "axes.titleweight": "bold",
+    "axes.edgecolor": _MUTED,
+    "axes.labelcolor": _INK,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "xtick.color": _MUTED,
+    "ytick.color": _MUTED,
+    "legend.frameon": False,
+    "svg.hashsalt": "stridegym",  # so that the same run gives the same page
+}
+_WIDTH = 9.6
+_STICKS = 11
+
+
+def svg(draw: Callable[[Figure], None], height: float) -> bytes:
+    """A figure of the page's width, and a height in inches."""
+    with rc_context(_STYLE):  # type: ignore[arg-type]
+        figure = Figure(figsize=(_WIDTH, height), layout="constrained")
+        draw(figure)
+        figure.savefig(file := io.BytesIO(), format="svg", metadata={"Date": None})
+    return file.getvalue()
+
+
+def strip(figure: Figure, cycles: Cycles) -> None:
+    """Stick figures through the last stride, side by side."""
+    trace, model = cycles.trace, cycles.trace.model
+    rows = np.linspace(*cycles.touchdowns[-2:], _STICKS).astype(int)
+    q = trace.q[rows]
+    q[:, 0] = np.arange(_STICKS) * 0.52 * model.height
+    poses, axes = pose(model, q), figure.subplots()
+    for angles, origins, ends, _, soles in zip(*poses, strict=True):
+        centers = iter(soles)
+        for segment, angle, origin, end in zip(model.segments, angles, origins, ends, strict=True):
+            side = {"r_": 0, "l_": 1}.get(segment.name[:2])
+            line = {"color": _INK, "linewidth": 2.2, "zorder": 3, "solid_capstyle": "round"}
+            if side is not None:
+                line |= {"color": _SIDES[side]["color"], "zorder": 4 - 2 * side}
+                line["linewidth"] = 2.2 - side
+            points = np.array([origin, end])
+            if segment.sole:
+                arc = rotate(angle + np.linspace(-0.7, 1.0, 12), (0.0, -segment.sole.radius))
+                points = np.vstack([origin, next(centers) + arc, origin])
+            elif segment.name == "head":
+                points = ends[0] + rotate(angle, [(0.0, 0.0), (0.0, 0.115 * model.height)])
+                axes.add_patch(Circle(tuple(points[1]), 0.055 * model.height, color=_INK))
+            axes.plot(*points.T, **line)  # type: ignore[arg-type]
+    axes.set_xticks(q[:, 0], [f"{percent:.0f}" for percent in np.linspace(0, 100, _STICKS)])
+    axes.set(aspect="equal", xlabel="Gait cycle, %", ylabel="Height, m")
+    axes.set_ylim(0, 1.08 * model.height)
+    axes.margins(x=0.01)
+
+
+def joints(figure: Figure, sides: Sequence[Cycles], names: Sequence[str]) -> None:
+    """Angle, moment and power, with a column for each joint."""
+    trace = sides[0].trace
+    moments = trace.moments / trace.model.mass
+    quantities = {
+        "Angle, °": np.degrees(trace.q[:, 3:]),
+        "Moment, N m/kg": moments,
+        "Power, W/kg": moments * trace.v[:, 3:],
+    }
+    grid = figure.subplots(len(quantities), len(names), sharex=True)
+    for column, name in zip(grid.T, names, strict=True):
+        column[0].set_title(f"{labels.title(name)} ({labels.positive_direction(name)} +)")
+        column[-1].set_xlabel("Gait cycle, %")
+        shown = sides[:1] if name == "neck" else sides
+        for axes, (label, values) in zip(column, quantities.items(), strict=True):
+            _curves(axes, shown, [values[:, side.joint(name)] for side in shown], label)
+    figure.align_ylabels()
+    _legend(figure)
+
+
+def ground(figure: Figure, sides: Sequence[Cycles]) -> None:
+    """The ground's force on each foot, and the trunk's lean."""
+    trace = sides[0].trace
+    forces = trace.sole_forces.T / (trace.model.mass * trace.model.gravity)
+    plots = {
+        "Vertical force": (sides, forces[1], "Force, body weights"),
+        "Horizontal force (forward +)": (sides, forces[0], "Force, body weights"),
+        "Trunk lean (forward +)": (sides[:1], [-np.degrees(trace.q[:, 2])], "Angle, °"),
+    }
+    for axes, (title, plot) in zip(figure.subplots(1, 3), plots.items(), strict=True):
+        _curves(axes, *plot)
+        axes.set(title=title, xlabel="Gait cycle, %")
+    _legend(figure)
+
+
+def _curves(axes: Axes, sides: Sequence[Cycles], columns: Sequence[np.ndarray], label: str) -> None:
+    axes.axvspan(0, 100 * sides[0].duty_factor, color=_STANCE, linewidth=0)
+    for side, column, style in zip(sides, columns, _SIDES, strict=False):
+        strides = side.split(column)
+        mean, spread = strides.mean(axis=0), strides.std(axis=0)
+        band = (PERCENT[::2], (mean - spread)[::2], (mean + spread)[::2])
+        axes.fill_between(*band, color=style["color"], alpha=0.18, linewidth=0)
+        axes.plot(PERCENT, mean, linewidth=1.5, **style)  # type: ignore[arg-type]
+    if np.prod(axes.get_ylim()) < 0:
+        axes.axhline(0, color=_RULE, linewidth=0.8, zorder=1)
+    axes.set(xlim=(0, 100), ylabel=label)
+    axes.locator_params(axis="y", nbins=5)
+
+
+def _legend(figure: Figure) -> None:
+    handles = [Line2D([], [], **style) for style in _SIDES]  # type: ignore[arg-type]
+    stance = Patch(facecolor=_STANCE, edgecolor=_RULE, label="foot on the ground")
+    figure.legend(handles=[*handles, stance], loc="outside upper right", ncols=3)

@@ -1,0 +1,105 @@
+"""A controller in its environment, or a bare stride, as one scene after another."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any, cast
+
+import gymnasium
+import numpy as np
+
+from stridegym.core.engine.sheet import FRAME
+from stridegym.core.errors import DivergenceError
+from stridegym.core.simulator import Simulator
+from stridegym.core.strides.stride import Stride
+from stridegym.envs.scene import Scene, is_down
+from stridegym.envs.single import RunnerEnv
+
+_LONGEST_FALL, _REST = 120, 45  # frames
+
+
+@dataclass(eq=False)
+class Run:
+    """A controller and the environment that it acts in.
+
+    Attributes:
+        options: For the environment's `reset`.
+        speed: A commanded speed to hold, in place of the environment's changing one.
+    """
+
+    env: gymnasium.Env
+    controller: Any
+    options: dict[str, Any] | None = None
+    speed: float | None = None
+
+    @property
+    def runner(self) -> RunnerEnv:
+        """The environment without its wrappers."""
+        return cast(RunnerEnv, self.env.unwrapped)
+
+    def start(self, seed: int) -> np.ndarray:
+        """Begin an episode, and return its first observation."""
+        options = self.options if self.speed is None else {"speed": self.speed}
+        observation, _ = self.env.reset(seed=seed, options=options)
+        if self.speed is not None:
+            self.runner.command_speed(self.speed)
+        self.controller.reset()
+        return observation
+
+    def step(self, action: np.ndarray, on_frame: Any) -> tuple[np.ndarray, str]:
+        """Act, calling `on_frame` after each frame. Returns the observation and any ending.
+
+        The time limit is not an ending, as the caller chooses how long to look.
+        """
+        runner = self.runner
+        before, runner.on_frame = runner.on_frame, on_frame
+        try:
+            observation, _, terminated, _, info = self.env.step(action)
+        finally:
+            runner.on_frame = before
+        if terminated:
+            return observation, info["reason"].replace("_", " ")
+        return observation, "fell" if is_down(runner.model, runner.simulator.q) else ""
+
+    def scenes(self, seed: int) -> Iterator[Scene]:
+        """An episode, a scene each 1/60 s. If it ends, the body goes limp and falls."""
+        observation, ending = self.start(seed), ""
+        yield self.runner.scene()
+        waiting: list[Scene] = []
+        while not ending:
+            action = self.controller(observation)
+            observation, ending = self.step(action, lambda: waiting.append(self.runner.scene()))
+            yield from waiting
+            waiting.clear()
+        last = self.runner.scene()
+        caption = f"{ending.capitalize()} at {last.time:.2f} s"
+        yield from self._fall(replace(last, ghost=None, push=None, caption=caption))
+
+    def _fall(self, scene: Scene) -> Iterator[Scene]:
+        model = self.runner.model
+        simulator = Simulator(model)
+        simulator.set_state(scene.q, np.nan_to_num(self.runner.simulator.v))
+        for _ in range(_LONGEST_FALL):
+            if is_down(model, scene.q):
+                break
+            try:
+                simulator.advance(np.zeros(len(model.joints)), FRAME)
+            except DivergenceError:
+                break
+            forces, time = simulator.sole_forces, scene.time + FRAME
+            speed = float(simulator.momentum[0] / model.mass)
+            yield (
+                scene := replace(scene, q=simulator.q, sole_forces=forces, time=time, speed=speed)
+            )
+        yield from itertools.repeat(scene, _REST)
+
+
+def scenes(subject: Run | Stride, seed: int) -> Iterator[Scene]:
+    """A scene each 1/60 s, without end unless the runner falls."""
+    return subject.scenes(seed) if isinstance(subject, Run) else _stride_scenes(subject)
+
+
+def _stride_scenes(stride: Stride) -> Iterator[Scene]:
+    for frame in itertools.count():
+        now = stride.sample(frame / stride.frames)
+        yield Scene(stride.model, now.q, None, now.sole_forces, frame * FRAME, stride.speed)
