@@ -133,6 +133,7 @@ def _channels(words: list[str], bone: str) -> list[str]:
 
 def _read_frames(text: str, bones: dict[str, _Bone], notes: list[str]) -> dict[str, np.ndarray]:
     """For each bone that moves, its channels in a row a frame."""
+    check_size(text.count("\n") // len(bones), 1)
     width = max(3 * len(bones), sum(len(bone.channels) for bone in bones.values()))
     frames = {name: array("q") for name in bones}
     values = {name: array("d") for name in bones}

@@ -8,22 +8,23 @@ from stridegym.core.anatomy import SEGMENTS
 from stridegym.core.errors import InputError
 from stridegym.core.recordings import borrowed, contact
 from stridegym.core.recordings.average import Curve, mean_curve
-from stridegym.core.recordings.figure import LEG_SHARE
 from stridegym.core.recordings.gaps import listed
+from stridegym.core.recordings.impact import sharpen
 from stridegym.core.recordings.motion import Motion
 from stridegym.core.recordings.options import Options
 from stridegym.core.recordings.phase import TOO_SHORT, Strides, find_strides, strides_from_strikes
 from stridegym.core.recordings.plane import SideView
 from stridegym.core.recordings.signals import is_seen, smooth, spread
+from stridegym.core.recordings.size import body_lengths
 from stridegym.core.strides.cycle import GaitCycle
 
 SAMPLES = 100
 
-_CENTRAL = ("trunk", "head", "hip_y")
+_CENTRAL = ("trunk", "head", "hip_y", "hip_speed")
 _SIDED = ("upper_arm", "forearm", "thigh", "shank", "foot", "ankle_x", "ankle_y")
 _STRIDE_TIMES = (0.35, 1.0)  # s, from sprinting to the slowest jog
 _SPEEDS = (1.0, 13.0)  # m/s
-_SAME_SIZE = 0.07  # people of one height differ in leg length by less than this share
+_USUAL_DUTY = 0.33
 
 Signals = dict[str, np.ndarray]
 Curves = dict[str, Curve]
@@ -50,6 +51,7 @@ class Analysis:
 def analyse(view: SideView, source: str, options: Options, notes: list[str]) -> Analysis:
     """Smooth a recording, find its strides, foot strikes and speed, and average it."""
     signals = {name: smooth(own, view.rate, options.cutoff) for name, own in view.signals.items()}
+    signals["hip_speed"] = np.gradient(signals["hip_x"]) * view.rate
     if options.strikes is None:
         strides = find_strides(signals, view.times)
     else:
@@ -61,24 +63,34 @@ def analyse(view: SideView, source: str, options: Options, notes: list[str]) -> 
     curves = {name: curve.raised(-offsets.get(name, 0.0)) for name, curve in curves.items()}
     _borrow_segments(curves, notes)
 
+    phases = np.arange(SAMPLES) / SAMPLES
+    _check_posture(_angles(curves, phases))
     leg = contact.Leg(*(curves[name] for name in _SIDED[2:]), view.leg_length)
-    contact.refuse_walking(leg, middle)
     if "hip_y" in curves and spread(curves["hip_y"](np.linspace(0, 1, 50))) < 0.01 * leg.length:
         del curves["hip_y"]
         signals["hip_y"] = np.full(len(view.times), np.nan)
-    start, duty_factor = _stance(curves, leg, middle, options, notes)
-    speed, belt = _speed(
-        signals["hip_x"], view.times, strides, leg, start, duty_factor, options, notes
-    )
+    contact.refuse_walking(leg, curves.get("hip_y"), middle)
+    soles = [
+        contact.sole_height(
+            view.signals["hip_y"] + view.signals[f"{side}_ankle_y"],
+            view.signals[f"{side}_foot"] - offsets.get("foot", 0.0),
+            leg.length,
+        )
+        for side in "rl"
+    ]
+    start, duty_factor = _stance(curves, leg, middle, soles, strides, options, notes)
+    hip_speed = curves["hip_speed"]
+    swept = contact.ground_speed(leg, hip_speed, start, duty_factor, strides.period)
+    speed = options.recorded_speed or _speed(hip_speed.mean, swept, notes)
 
     curves = {name: curve.starting_at(start) for name, curve in curves.items()}
-    phases = np.arange(SAMPLES) / SAMPLES
     angles = _angles(curves, phases)
-    _check_posture(angles)
     cycle = GaitCycle(
         angles, curves["hip_y"](phases), speed, strides.period, duty_factor, leg.length, source
     )
-    motion = _motion(signals, offsets, curves, view.times, strides.phase - start, belt)
+    motion = _motion(
+        signals, offsets, curves, view.times, strides.phase - start, speed - hip_speed.mean
+    )
     count = np.diff(strides.phase)[strides.steady[1:]].sum()
     notes.append(
         f"Averaged {count:.1f} strides of {strides.period:.3f} s at {view.rate:.4g} Hz (--rate). "
@@ -86,7 +98,7 @@ def analyse(view: SideView, source: str, options: Options, notes: list[str]) -> 
     )
     if len(strikes := motion.strikes) and options.strikes is None:
         notes.append(f"Right touchdowns, s: {listed([f'{t:.3f}' for t in strikes])} (--strikes).")
-    lengths = _body_lengths(view, options.height, notes)
+    lengths = body_lengths(view, options.height, notes)
     return Analysis(cycle, lengths, tuple(dict.fromkeys(notes)), motion)
 
 
@@ -105,7 +117,7 @@ def _mean_curves(signals: Signals, strides: Strides, cutoff: float, notes: list[
     pairs |= {name: (signals[f"r_{name}"], signals[f"l_{name}"]) for name in _SIDED}
     fits = {name: mean_curve(*pair, strides, cutoff) for name, pair in pairs.items()}
     curves = {name: curve for name, curve in fits.items() if curve is not None}
-    if not {"thigh", "shank", "ankle_x", "ankle_y"} <= curves.keys():
+    if not {"thigh", "shank", "ankle_x", "ankle_y", "hip_speed"} <= curves.keys():
         gaps = [note for note in notes if note.startswith("Gaps")]
         raise InputError(" ".join([TOO_SHORT, *gaps]))
     for side, word, other in (("r", "right", "left"), ("l", "left", "right")):
@@ -121,18 +133,17 @@ def _mean_curves(signals: Signals, strides: Strides, cutoff: float, notes: list[
 def _zero_offsets(
     curves: Curves, doubts: dict[str, float], middle: float, notes: list[str]
 ) -> dict[str, float]:
-    """What to take from the foot's and the head's angle, where the file's zero is not to be trusted."""
+    """What to take from the foot's and head's angles, where the file's zero is in doubt."""
     offsets = {}
-    if "foot" in curves and abs(flat := contact.flat_angle(curves["foot"], middle)) > 0:
-        if doubts["foot"] and (np.isinf(doubts["foot"]) or abs(flat) > doubts["foot"]):
-            offsets["foot"] = flat
-            notes.append("The foot is taken as flat where it is stillest in stance (--static).")
-    if "head" in curves and doubts["head"]:
-        if np.isinf(doubts["head"]) or abs(curves["head"].mean) > doubts["head"]:
-            offsets["head"] = curves["head"].mean
-            notes.append(
-                "The head nods as recorded, and is taken as upright on average (--static)."
-            )
+    for name in {"foot", "head"} & curves.keys():
+        curve, doubt = curves[name], doubts[name]
+        offset = contact.flat_angle(curve, middle) if name == "foot" else curve.mean
+        if np.isinf(doubt) or abs(offset) > doubt > 0:
+            offsets[name] = offset
+    if "foot" in offsets:
+        notes.append("The foot is taken as flat in early stance (--static).")
+    if "head" in offsets:
+        notes.append("The head nods as recorded, and is taken as upright on average.")
     return offsets
 
 
@@ -140,7 +151,7 @@ def _borrow_segments(curves: Curves, notes: list[str]) -> None:
     missing = [name for name in ("trunk", "head", *_SIDED[:5]) if name not in curves]
     if not missing:
         return
-    default, _, _ = borrowed.default_curves(curves["thigh"], curves["shank"])
+    default = borrowed.default_curves(curves["thigh"], curves["shank"])
     for name in missing:
         curves[name] = default.get(name) or default[f"r_{name}"]
     if "foot" in missing:  # the ankle's angle carries over to another leg better than the foot's
@@ -151,38 +162,33 @@ def _borrow_segments(curves: Curves, notes: list[str]) -> None:
 
 
 def _stance(
-    curves: Curves, leg: contact.Leg, middle: float, options: Options, notes: list[str]
+    curves: Curves,
+    leg: contact.Leg,
+    middle: float,
+    soles: list[np.ndarray],
+    strides: Strides,
+    options: Options,
+    notes: list[str],
 ) -> tuple[float, float]:
     """The phase of touchdown, and the duty factor. Adds the hip's height if the file has none."""
-    if "hip_y" in curves:
-        start = contact.touchdown(leg, curves["hip_y"], middle)
-        end = contact.toe_off(leg, curves["hip_y"], middle)
-    else:
-        _, start, usual = borrowed.default_curves(leg.thigh, leg.shank)
-        end = start + usual
-        notes.append("The hip's height is not in the file, and was worked out from the stance leg.")
-    if options.strikes is not None:
-        start = 0.0
-    duty_factor = options.duty_factor or float(np.mod(end - start, 1.0))
-    if options.strikes is not None and not 0.1 <= duty_factor < 0.5:
+    end = contact.toe_off(leg, middle)
+    start, period = 0.0, strides.period
+    if options.strikes is None:
+        hip_y = curves.get("hip_y") or borrowed.bounce(end - _USUAL_DUTY, _USUAL_DUTY, period)
+        start = sharpen(contact.touchdown(leg, hip_y, middle), soles, strides)
+    elif not 0.02 < np.mod(middle, 1.0) < 0.25:
         raise InputError("The right foot does not land at the times in --strikes. Check them.")
+    duty_factor = options.duty_factor or float(np.mod(end - start, 1.0))
     if duty_factor >= 0.5:
-        raise InputError(contact.WALKING.format("a foot is always on the ground (--duty-factor)"))
+        raise contact.walking("a foot seems always to be on the ground (--duty-factor)")
     if "hip_y" not in curves:
-        curves["hip_y"] = borrowed.hip_height_from_leg(leg, start, duty_factor)
+        curves["hip_y"] = borrowed.bounce(start, duty_factor, period).raised(leg.length)
+        notes.append("The hip does not rise and fall in the file; its bounce is from the timing.")
     return start, duty_factor
 
 
-def _speed(
-    hip_x: np.ndarray, times: np.ndarray, strides: Strides, leg: contact.Leg, start: float,
-    duty_factor: float, options: Options, notes: list[str],
-) -> tuple[float, float]:  # fmt: skip
-    """The speed over the ground or belt, and how much of that is the belt's."""
-    steps = np.diff(hip_x)[strides.steady[1:]] / (times[1] - times[0])
-    travel = float(np.nanmean(steps)) if is_seen(steps).any() else 0.0
-    if options.recorded_speed is not None:
-        return options.recorded_speed, options.recorded_speed - travel
-    swept = contact.sweep(leg, start, duty_factor) / strides.period
+def _speed(travel: float, swept: float, notes: list[str]) -> float:
+    """The speed over the ground or belt, from the hip's travel and its speed past the foot."""
     is_overground = travel > 0.6 * swept
     speed = travel if is_overground else swept
     if swept < 0.3 or not _SPEEDS[0] <= speed <= _SPEEDS[1]:
@@ -192,7 +198,7 @@ def _speed(
         )
     how = "over the ground" if is_overground else "on a treadmill or in place, by the stance foot"
     notes.append(f"Running at {speed:.2f} m/s {how} (--recorded-speed).")
-    return speed, speed - travel
+    return speed
 
 
 def _angles(curves: Curves, phases: np.ndarray) -> np.ndarray:
@@ -216,8 +222,8 @@ def _check_posture(angles: np.ndarray) -> None:
     ):
         if not low < values.min() <= values.max() < high:
             raise InputError(
-                f"The {part} angle spans {values.min():.0f}° to {values.max():.0f}°, which no runner's "
-                "does. Check --knee-sign, --angle-units, --forward and the names (--mapping)."
+                f"The {part} angle spans {values.min():.0f}° to {values.max():.0f}°, which no "
+                "runner's does. Check --knee-sign, --angle-units, --forward and --mapping."
             )
 
 
@@ -235,15 +241,3 @@ def _motion(
     travel = np.interp(times, times[seen], signals["hip_x"][seen]) + belt * (times - times[0])
     phase = phase - np.floor(phase[kept][0])
     return Motion(times[kept], angles[kept], np.column_stack([travel, heights])[kept], phase[kept])
-
-
-def _body_lengths(view: SideView, height: float | None, notes: list[str]) -> dict[str, float]:
-    """The measured lengths, brought to the runner's height if the skeleton is plainly not theirs."""
-    scale = height * LEG_SHARE / view.leg_length if height else 1.0
-    if abs(scale - 1) <= _SAME_SIZE or not view.lengths:
-        return view.lengths
-    notes.append(
-        f"The file's legs are those of a runner of {view.leg_length / LEG_SHARE:.2f} m. The body keeps "
-        f"their proportions at {height:.2f} m; speed and stride time stay as recorded (--height)."
-    )
-    return {name: size * scale for name, size in view.lengths.items()}

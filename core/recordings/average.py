@@ -54,19 +54,18 @@ def mean_curve(
     constant difference between the sides, such as from marker placement, is fitted and dropped:
     it would otherwise leave a step wherever one side's frames end.
     """
-    frames_per_cycle = 1 / np.median(np.diff(strides.phase))
     phases, values, weights, sides = [], [], [], []
     for signal, shift, sign in ((right, 0.0, 1.0), (left, 0.5, -1.0)):
         used = strides.steady & np.isfinite(signal)
         depth = distance_transform_cdt(np.pad(used, 1))[1:-1][used]
         phases.append(np.mod(strides.phase[used] + shift, 1.0))
         values.append(signal[used])
-        weights.append(np.minimum(depth / (_FADE * frames_per_cycle), 1.0))
+        weights.append(np.minimum(depth * strides.frame_step / _FADE, 1.0))
         sides.append(np.full(used.sum(), sign))
     phase, value, weight, side = map(np.concatenate, (phases, values, weights, sides))
     ordered = np.sort(phase)
     if not len(phase) or np.diff(ordered, append=ordered[0] + 1).max() > max(
-        _WIDEST_HOLE, 1.5 / frames_per_cycle
+        _WIDEST_HOLE, 1.5 * strides.frame_step
     ):
         return None
 

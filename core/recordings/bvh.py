@@ -121,7 +121,7 @@ def _pose(joints: list[_Joint], values: np.ndarray, rate: float | None, in_radia
     columns = iter(values.T)
     still = np.broadcast_to(np.eye(3), (len(values), 3, 3))
     origin = np.zeros((len(values), 3))
-    # Only the chain of open ancestors is kept, so memory does not grow with rotations of all joints.
+    # Only the open ancestors' rotations are kept, which saves memory.
     chain = [(-1, still, origin, np.zeros(3))]
     paths, rest = {}, {}
     for index, joint in enumerate(joints):

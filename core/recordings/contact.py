@@ -9,10 +9,18 @@ from stridegym.core.recordings.average import Curve
 
 # A point under the middle of the foot, from the ankle, in leg lengths: ahead, and up.
 _SOLE = 0.11 - 0.078j
+_EXTENSION_LAG = 0.015  # of a cycle, by which the knee goes on straightening after toe-off
+_HEEL_LIFT = np.radians(3.0)  # by which a flat foot has tipped forward at mid-stance
 _STEP = 0.0005  # of a cycle
 _LEAST_KNEE_BEND = np.radians(20.0)  # in mid-stance; about 40° in running and 10° in walking
 
-WALKING = "This is walking, not running: {}. Give a running trial, or pick its running part with --window."
+
+def walking(sign: str) -> InputError:
+    """The error for a trial of walking."""
+    return InputError(
+        f"This is walking, not running: {sign}. Give a running trial, or pick its running part "
+        "with --window."
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,12 +34,10 @@ class Leg:
     ankle_y: Curve
     length: float
 
-    def sole(self, phases: np.ndarray, derivative: int = 0) -> np.ndarray:
-        """The sole's place relative to the hip as x + iy, or its rate of change with phase."""
-        offset = _SOLE * self.length * np.exp(1j * self.foot(phases))
-        if derivative:
-            offset = offset * 1j * self.foot(phases, 1)
-        return self.ankle_x(phases, derivative) + 1j * self.ankle_y(phases, derivative) + offset
+    def sole_rate(self, phases: np.ndarray) -> np.ndarray:
+        """How fast the sole moves relative to the hip, as x + iy, in m a cycle."""
+        turning = 1j * self.foot(phases, 1) * _SOLE * self.length * np.exp(1j * self.foot(phases))
+        return self.ankle_x(phases, 1) + 1j * self.ankle_y(phases, 1) + turning
 
     def knee(self, phases: np.ndarray) -> np.ndarray:
         """The knee's angle, negative when bent."""
@@ -48,34 +54,41 @@ def mid_stance(ankle_x: Curve) -> float:
     return float(sweep[np.argmin(np.abs(reach - (0.6 * reach[0] + 0.4 * reach[-1])))])
 
 
-def refuse_walking(leg: Leg, middle: float) -> None:
-    """Raise if the body vaults over a straight leg."""
-    bend = -leg.knee(middle + np.linspace(0.0, 0.1, 20)).max()
-    deepest = -leg.knee(middle + np.linspace(-0.05, 0.1, 30)).min()
-    if bend < _LEAST_KNEE_BEND / 2 and deepest < 1.25 * _LEAST_KNEE_BEND:
-        raise InputError(WALKING.format("the knee is nearly straight in mid-stance"))
+def refuse_walking(leg: Leg, hip_y: Curve | None, middle: float) -> None:
+    """Raise if the body vaults over its stance leg instead of bouncing on it."""
+    if -leg.knee(middle + np.linspace(-0.03, 0.08, 20)).min() < _LEAST_KNEE_BEND:
+        raise walking("the knee is nearly straight in mid-stance")
+    if hip_y and hip_y(middle) > hip_y(middle + 0.25):
+        raise walking("the hip is highest in mid-stance")
 
 
 def flat_angle(foot: Curve, middle: float) -> float:
-    """The foot's angle where it turns least in early stance, which is where it lies flat."""
-    phases = middle + np.arange(-0.07, 0.02, _STEP)
-    return float(foot(phases[np.argmin(np.abs(foot(phases, 1)))]))
+    """The angle that the foot would have lying flat, told from mid-stance."""
+    return float(foot(middle)) + _HEEL_LIFT
+
+
+def sole_height(ankle_height: np.ndarray, foot: np.ndarray, leg_length: float) -> np.ndarray:
+    """The height of the point under the middle of the foot."""
+    return ankle_height + (_SOLE * leg_length * np.exp(1j * foot)).imag
 
 
 def touchdown(leg: Leg, hip_y: Curve, middle: float) -> float:
     """The phase at which the ground begins to stop the falling foot."""
     phases = middle + np.arange(-0.2, -0.02, _STEP)
-    sinking = leg.sole(phases, 1).imag + leg.ankle_y(phases, 1) + 2 * hip_y(phases, 1)
+    sinking = leg.sole_rate(phases).imag + leg.ankle_y(phases, 1) + 2 * hip_y(phases, 1)
     return float(phases[np.argmin(sinking)])
 
 
-def toe_off(leg: Leg, hip_y: Curve, middle: float) -> float:
+def toe_off(leg: Leg, middle: float) -> float:
     """The phase at which the leg has finished pushing."""
     phases = middle + np.arange(0.05, 0.42, _STEP)
-    return float(phases[np.argmax(leg.knee(phases))]) - 0.015
+    return float(phases[np.argmax(leg.knee(phases))]) - _EXTENSION_LAG
 
 
-def sweep(leg: Leg, start: float, duty_factor: float) -> float:
-    """How far the ground passes under the hip in a cycle, from the planted foot, m."""
+def ground_speed(
+    leg: Leg, hip_speed: Curve, start: float, duty_factor: float, period: float
+) -> float:
+    """The hip's mean speed relative to the planted sole, m/s."""
     phases = start + duty_factor * np.linspace(0.25, 0.7, 50)
-    return float(-leg.sole(phases, 1).real.mean())
+    surge = hip_speed(phases) - hip_speed.mean
+    return float(-np.mean(leg.sole_rate(phases).real / period + surge))

@@ -1,6 +1,6 @@
 """The stick figure that every format is turned into, before it is laid in a plane."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -44,14 +44,16 @@ class Figure:
         start: Time of the first frame, s.
         measured: The segments whose lengths come from the file.
         up: The axis that points up, where the format fixes it.
+        is_rig: Whether the joints are an animator's skeleton's, which may not be the runner's size.
     """
 
     joints: dict[str, np.ndarray]
     pointers: dict[str, Pointer]
     rate: float
     start: float
-    measured: tuple[str, ...] = field(default=("trunk", *LIMBS))
+    measured: tuple[str, ...] = ("trunk", *LIMBS)
     up: str | None = None
+    is_rig: bool = False
 
 
 def both(joints: dict[str, np.ndarray], joint: str) -> list[np.ndarray]:

@@ -44,16 +44,15 @@ def angle_columns(names: tuple[str, ...], values: np.ndarray, mapping: Mapping) 
     for (name,) in mapping.angles.values():
         if index.find(name) is None:
             raise unknown("column in the mapping:", name.lstrip("+-"), columns)
-    found = {part: columns[name] for part, (name,) in index.match(ANGLES, mapping.angles).items()}
-    if not any({f"{side}_hip", f"{side}_knee"} <= found.keys() for side in SIDES):
+    sources = index.match(ANGLES, mapping.angles)
+    if not any({f"{side}_hip", f"{side}_knee"} <= sources.keys() for side in SIDES):
         return {}
-    for part, (name,) in mapping.angles.items():
-        if name.startswith("-"):
-            found[part] = -found[part]
-    for part in found:
-        name = index.match({part: ANGLES[part]}, mapping.angles)[part][0]
-        if sum(own == name for own in names) > 1:
+    found = {}
+    for part, (name,) in sources.items():
+        if names.count(name) > 1:
             raise InputError(f"Two columns are named {name!r}. Remove one.")
+        is_flipped = mapping.angles.get(part, ("",))[0].startswith("-")
+        found[part] = -columns[name] if is_flipped else columns[name]
     return found
 
 
@@ -68,7 +67,7 @@ def figure_from_angles(
     turns = _segment_rotations(angles)
     metres = _metres_per_unit(columns, options, notes)
     zeros = np.zeros(len(next(iter(columns.values()))))
-    at_hips = "hip_y" in columns
+    at_hips = "hip_x" in columns or "hip_y" in columns
     shifts = ("hip_x", "hip_y", "") if at_hips else _SHIFTS[2:]
     origin = metres * np.column_stack([columns.get(name, zeros) for name in shifts])
     to_hips = _PELVIS_TO_HIPS if "pelvis_ty" in columns and not at_hips else np.zeros(3)
@@ -99,16 +98,14 @@ def figure_from_angles(
 
 
 def _without_zero_rows(columns: Columns) -> Columns:
-    """Frames in which a whole leg is exactly zero are gaps, unless most are."""
-    columns = dict(columns)
+    """Frames in which both a hip and its knee are exactly zero are gaps, unless most are."""
     for side in SIDES:
-        leg = [
-            f"{side}_{joint}" for joint in ("hip", "knee", "ankle") if f"{side}_{joint}" in columns
-        ]
-        lost = np.all([columns[name] == 0 for name in leg], axis=0)
-        if len(leg) > 1 and 0 < lost.mean() < 0.5:
+        hip, knee = (columns.get(f"{side}_{joint}", np.ones(1)) for joint in ("hip", "knee"))
+        lost = (hip == 0) & (knee == 0)
+        if 0 < lost.mean() < 0.5:
             columns = {
-                k: np.where(lost & (v == 0) & v.any(), np.nan, v) for k, v in columns.items()
+                name: np.where(lost & (own == 0) & own.any(), np.nan, own)
+                for name, own in columns.items()
             }
     return columns
 

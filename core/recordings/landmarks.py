@@ -7,8 +7,8 @@ from stridegym.core.recordings.names import SIDES
 
 Paths = dict[str, np.ndarray]
 
-# Markers meant to be level, and skeletons at rest, are trusted unless the run shows them further off.
-FOOT_DOUBT = np.radians(6.0)
+# Level markers and skeletons at rest are trusted, unless the run shows them further off.
+FOOT_DOUBT = np.radians(8.0)
 _HEAD_DOUBT = np.radians(25.0)
 _ACROMION_DROP = 0.17  # of the distance between the acromia (Rab et al. 2002, Gait Posture 15:113)
 
@@ -32,7 +32,7 @@ def locate(paths: Paths, sources: dict[str, tuple[str, ...]]) -> Paths:
 
 
 def _hips_from_pelvis(parts: Paths) -> Paths:
-    """Harrington et al. 2007 (J Biomech 40:595), with its constants as shares of a 240 mm pelvis."""
+    """Harrington et al. 2007 (J Biomech 40:595), its constants as shares of a 240 mm pelvis."""
     fronts, backs = both(parts, "asis"), both(parts, "psis")
     if len(backs) < 2:
         backs = [parts["sacrum"]] if "sacrum" in parts else []

@@ -29,6 +29,6 @@ def check_skeleton(bones: int, depth: int) -> None:
     """Refuse a skeleton while it is being read."""
     if bones > MAX_BONES or depth > MAX_NESTING:
         raise InputError(
-            f"Its skeleton is over the limit of {MAX_BONES:,} bones, or {MAX_NESTING} in one chain. "
-            "Export the body's bones alone."
+            f"Its skeleton is over the limit of {MAX_BONES:,} bones, or {MAX_NESTING} in one "
+            "chain. Export the body's bones alone."
         )

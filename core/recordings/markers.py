@@ -6,13 +6,14 @@ import numpy as np
 
 from stridegym.core.errors import InputError, unknown
 from stridegym.core.recordings import figure as stick
-from stridegym.core.recordings.figure import LEG_SHARE, Figure, Pointer
+from stridegym.core.recordings.figure import Figure, Pointer
 from stridegym.core.recordings.gaps import bridged, listed
 from stridegym.core.recordings.landmarks import FOOT_DOUBT, foot_pointer, head_pointer, locate
 from stridegym.core.recordings.names import BONES, MARKERS, SIDES, Index, Mapping
-from stridegym.core.recordings.options import METRES, Options
+from stridegym.core.recordings.options import Options
 from stridegym.core.recordings.points import Points
 from stridegym.core.recordings.signals import spread, typical
+from stridegym.core.recordings.size import metres_per_unit
 from stridegym.core.recordings.standing import carry, clusters, standing_pose
 
 Paths = dict[str, np.ndarray]
@@ -20,7 +21,8 @@ Sources = dict[str, tuple[str, ...]]
 
 _LEG = ("hip", "knee", "ankle")
 _JOINTS = (*_LEG, "shoulder", "elbow", "wrist")
-_LEG_LENGTHS = (0.5, 1.2)  # m, from a child's to the tallest adult's
+_STATIC_HINT = "If the legs carry only clusters, give the standing trial with --static. "
+_STRETCH = 0.35  # of a bone's length; more than skin or a side view can explain
 
 
 def figure_from_points(
@@ -34,11 +36,7 @@ def figure_from_points(
             raise unknown("point in the mapping:", name, list(points.paths)[:200])
     sources = _sources(points, mapping)
     used = points.paths if static else [name for names in sources.values() for name in names]
-    gap_notes: list[str] = []
-    paths = bridged(
-        {n: points.paths[n] for n in used}, rate, points.start, options.cutoff, gap_notes
-    )
-    notes += gap_notes
+    paths = bridged({n: points.paths[n] for n in used}, rate, points.start, options.cutoff, notes)
     parts = locate(paths, sources)
 
     pose, doubt = {}, 0.0
@@ -52,18 +50,16 @@ def figure_from_points(
     _require_leg(parts, list(points.paths), "" if points.rest or static else _STATIC_HINT)
 
     is_flat = not any(np.nansum(np.abs(path[:, 2])) for path in parts.values())
-    metres = _metres_per_unit(stick.leg_length(parts), points.unit, is_flat, options, notes)
+    metres = metres_per_unit(stick.leg_length(parts), points.unit, is_flat, options, notes)
     names = ["neck", *(f"{side}_{joint}" for side in SIDES for joint in _JOINTS)]
     joints = {name: parts[name] * metres for name in names if name in parts}
-    _require_rigid(joints)
-    return Figure(joints, _pointers(parts, pose, doubt), rate, points.start)
-
-
-_STATIC_HINT = "If the legs carry only clusters, give the standing trial with --static. "
+    _keep_rigid_frames(joints, notes)
+    pointers = _pointers(parts, pose, doubt)
+    return Figure(joints, pointers, rate, points.start, is_rig=bool(points.rest))
 
 
 def _sources(points: Points, mapping: Mapping) -> Sources:
-    """Which points give each part. "RightShoulder" is a collar bone in a rig, so the kind matters."""
+    """Which points give each part. The kind matters: a rig's "RightShoulder" is a collar bone."""
     index = Index(points.paths)
     as_markers, as_bones = index.match(MARKERS, mapping.points), index.match(BONES, {})
     as_bones |= {part: as_markers[part] for part in mapping.points if part in as_markers}
@@ -113,9 +109,7 @@ def _relative_scale(standing: Paths, running: Paths) -> float:
     """The power of ten between the two trials' units, from each marker's nearest neighbour."""
     names = list(standing)[:200]
     if len(names) < 3:
-        raise InputError(
-            "The --static trial shares no markers with the run. Give the same runner's."
-        )
+        raise InputError("The --static trial shares no markers with the run. Check both files.")
     places = np.concatenate([standing[name] for name in names])
     apart = np.linalg.norm(places[:, None] - places, axis=2)
     apart[apart == 0] = np.inf
@@ -131,52 +125,33 @@ def _require_leg(parts: Paths, names: list[str], hint: str) -> None:
     lacking = min(([j for j in _LEG if f"{side}_{j}" not in parts] for side in SIDES), key=len)
     if lacking:
         raise InputError(
-            f"No marker or bone was recognised for the {' or '.join(lacking)}. {hint}"
-            f"Other names go in a --mapping file. It has data for: {listed(names, 40) or 'nothing'}."
+            f"No marker or bone was recognised for the {' or '.join(lacking)}. {hint}Other names "
+            f"go in a --mapping file. It has data for: {listed(names, 40) or 'nothing'}."
         )
     if not stick.leg_length(parts) > 0:
         raise InputError("No frame shows a whole leg. Check the gaps, and the names (--mapping).")
 
 
-def _require_rigid(joints: Paths) -> None:
+def _keep_rigid_frames(joints: Paths, notes: list[str]) -> None:
+    """Turn into gaps the frames where a leg's bone changes length, as a point has gone astray."""
     for limb in ("thigh", "shank"):
         sizes = np.linalg.norm(stick.spans(joints, *stick.LIMBS[limb]), axis=1)
         low, usual, high = np.nanpercentile(sizes, [10, 50, 90])
-        if high - low > 0.35 * usual or usual < 0.25 * stick.leg_length(joints):
+        if high - low > _STRETCH * usual or usual < 0.25 * stick.leg_length(joints):
             raise InputError(
                 f"The {limb} measures {low:.2f} to {high:.2f} m, so its points are not one bone's. "
                 "Check their names (--mapping), that all axes share one unit, and that video is "
                 "from the side."
             )
-
-
-def _metres_per_unit(
-    leg: float, stated: float | None, is_flat: bool, options: Options, notes: list[str]
-) -> float:
-    """The unit in which the legs are a person's: the file's, a common one, or one from the height."""
-    low, high = _LEG_LENGTHS
-    if given := options.metres_per_unit():
-        if not low / 2 < leg * given < high * 2:
-            raise InputError(
-                f"With these --units the legs are {leg * given:.3g} m long. Check them."
-            )
-        return given
-    if options.height:
-        low, high = np.array([0.75, 1.3]) * LEG_SHARE * options.height
-    # Pixels can look like centimetres or millimetres, so a flat file must state those.
-    for size in (stated, *([1.0] if is_flat else METRES.values())):
-        if size and low < leg * size < high:
-            name = next((n for n, own in METRES.items() if own == size), f"units of {size:.4g} m")
-            doubted = ", whatever the file states" if stated and size != stated else ""
-            notes.append(f"Lengths are in {name}{doubted} (--units).")
-            return size
-    if options.height is None:
-        raise InputError(
-            f"The legs are {leg:.4g} units long, and the unit is not known. Give --height or --units."
-        )
-    size = LEG_SHARE * options.height / leg
-    notes.append(f"One unit is taken as {size:.4g} m, so that the legs suit the height (--units).")
-    return size
+        for side, word in SIDES.items():
+            ends = [joints[n] for end in stick.LIMBS[limb] if (n := f"{side}_{end}") in joints]
+            if len(ends) == 2:
+                astray = np.abs(np.linalg.norm(ends[0] - ends[1], axis=1) / usual - 1) > _STRETCH
+                ends[0][astray] = ends[1][astray] = np.nan
+                if astray.any():
+                    notes.append(
+                        f"Left out {astray.sum()} frames where the {word} {limb} is astray."
+                    )
 
 
 def _pointers(parts: Paths, pose: Paths, doubt: float) -> dict[str, Pointer]:

@@ -30,7 +30,7 @@ _SIDED_MARKERS = {
     "toe": "toe toetip bigtoe footindex mt2 fm2 mt1+mt5 fm1+fm5 p1mt+p5mt toemed+toelat"
     " toein+toeout meta1+meta5 mth1+mth5 mt5 fm5 5meta mt1 toes",
     "shoulder": "sjc shoulderjc hup shoulder",
-    "acromion": "sho acr acromium acromion sh sae cAJ ac shouldertop",
+    "acromion": "sho acr acromium acromion sh sae caj ac shouldertop",
     "elbow": "ejc elbowjc huo lel+mel elb+melb hle+hme elbowlat+elbowmed lelbow+melbow"
     " elb lel hle elbow elbowlat elbowout",
     "wrist": "wjc wristjc rao wra+wrb wristmed+wristlat rsp+usp faradius+faulna rad+uln"
@@ -52,7 +52,7 @@ _SIDED_BONES = {
     "toe": "toebase toe toes toe0 ball forefoot footend ankleend foot",
     "shoulder": "upperarm uparm humerus shldr arm shoulder",
     "elbow": "forearm lowerarm lowarm radius elbow",
-    "wrist": "wrist hand forearmend lowerarmend radiusend elbowend",
+    "wrist": "wristend+hand wrist hand forearmend lowerarmend radiusend elbowend",
 }
 _CENTRAL_BONES = {
     "neck": "lowerneck neck neck01 necktwist01 neck1",
@@ -80,6 +80,8 @@ _CENTRAL_ANGLES = {
     "lumbar_rotation": "lumbarrotation lumbarrot",
 }
 
+_ENDING = re.compile(r"/value$|[(\[_](deg|degrees|rad|radians|°|m|cm|mm|study)[)\]]?$")
+
 Vocabulary = dict[str, list[tuple[str, ...]]]
 
 
@@ -89,9 +91,11 @@ def _vocabulary(sided: dict[str, str], central: dict[str, str]) -> Vocabulary:
         for part, text in sided.items():
             words[f"{side}_{part}"] = [
                 tuple(form.format(stem) for stem in recipe.split("+"))
-                for recipe in text.lower().split()
+                for recipe in text.split()
                 for form in (side + "{}", word + "{}", "{}" + side, "{}" + word)
             ]
+    for part, text in sided.items():  # a file of one side may not say which
+        words[f"r_{part}"] += [(stem,) for stem in text.split() if stem == part]
     return words
 
 
@@ -176,5 +180,5 @@ class Index:
 
 
 def _words(name: str) -> list[str]:
-    name = re.sub(r"/value$|[(\[_](deg|degrees|rad|radians|°|m|cm|mm)[)\]]?$", "", name.lower())
+    name = _ENDING.sub("", name.lower())
     return re.findall(r"[^\W_]+", re.split(r"[:/|]", name)[-1])[:20]

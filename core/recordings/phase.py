@@ -26,6 +26,11 @@ class Strides:
     steady: np.ndarray
     period: float
 
+    @property
+    def frame_step(self) -> float:
+        """The usual rise in phase from one frame to the next."""
+        return float(np.median(np.diff(self.phase)))
+
 
 def find_strides(signals: dict[str, np.ndarray], times: np.ndarray) -> Strides:
     """The strides in smoothed signals. Phase zero is some fixed moment of the cycle."""
@@ -39,8 +44,9 @@ def find_strides(signals: dict[str, np.ndarray], times: np.ndarray) -> Strides:
     marks = max((_upward_crossings(sign * swing, times) for sign in (1, -1)), key=len)
     if len(marks) >= 3:
         return _between(marks, times, swing)
-    period = _repeat_time(signals, times)
-    return Strides((times - times[0]) / period, np.ones(len(times), bool), period)
+    period, middle = _repeat_time(signals, times)
+    phase = (times - middle) / period
+    return Strides(phase, np.abs(phase) < 1.6, period)
 
 
 def strides_from_strikes(
@@ -53,7 +59,11 @@ def strides_from_strikes(
         )
     if len(strikes) > 1:
         steady = (times >= strikes[0]) & (times <= strikes[-1])
-        return Strides(_phase(strikes, times), steady, float(np.diff(strikes).mean()))
+        return Strides(
+            _phase(strikes, np.ones(len(strikes) - 1), times),
+            steady,
+            float(np.diff(strikes).mean()),
+        )
     found = find_strides(signals, times)
     phase = found.phase - np.interp(strikes[0], times, found.phase)
     return Strides(phase, found.steady, found.period)
@@ -72,29 +82,28 @@ def _upward_crossings(signal: np.ndarray, times: np.ndarray) -> np.ndarray:
     return np.array(marks)
 
 
-def _phase(marks: np.ndarray, times: np.ndarray) -> np.ndarray:
+def _phase(marks: np.ndarray, counts: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """A phase that rises by `counts` from each mark to the next, and goes on past the ends."""
     index = np.clip(np.searchsorted(marks, times) - 1, 0, len(marks) - 2)
-    return index + (times - marks[index]) / np.diff(marks)[index]
+    within = (times - marks[index]) / np.diff(marks)[index]
+    return np.cumsum(counts)[index] + (within - 1) * counts[index]
 
 
 def _between(marks: np.ndarray, times: np.ndarray, swing: np.ndarray) -> Strides:
     """Keep the strides that are alike, which leaves out starting, stopping and stumbling."""
-    durations = np.diff(marks)
-    sizes = np.array(
-        [spread(part) for part in np.split(swing, np.searchsorted(times, marks))[1:-1]]
-    )
-    alike = np.ones(len(durations), bool)
-    for measure, slack in ((durations, _STEADY), (sizes, 2 * _STEADY)):
+    spans = np.diff(marks)
+    counts = np.maximum(np.rint(spans / np.percentile(spans, 25, method="lower")), 1)
+    parts = np.split(swing, np.searchsorted(times, marks))
+    alike = counts <= 2  # a gap can hide one mark
+    for measure in (spans / counts, np.array([spread(part) for part in parts[1:-1]])):
         usual = np.percentile(measure[alike], 50, method="lower")
-        alike &= np.abs(measure - usual) <= slack * usual
-    phase = _phase(marks, times)
-    steady = alike[np.clip(phase, 0, len(alike) - 1).astype(int)]
-    steady &= (phase >= 0) & (phase <= len(alike))
-    return Strides(phase, steady, float(durations[alike].mean()))
+        alike &= np.abs(measure - usual) <= _STEADY * usual
+    steady = np.pad(alike, 1)[np.searchsorted(marks, times)]
+    return Strides(_phase(marks, counts, times), steady, spans[alike].sum() / counts[alike].sum())
 
 
-def _repeat_time(signals: dict[str, np.ndarray], times: np.ndarray) -> float:
-    """The stride time of a short trial: when each leg repeats itself, or else the other leg."""
+def _repeat_time(signals: dict[str, np.ndarray], times: np.ndarray) -> tuple[float, float]:
+    """After how long a short trial's legs repeat themselves or each other, and around when."""
     legs = np.column_stack([signals[f"{s}_{n}"] for s in "rl" for n in ("thigh", "shank")])
     present = np.isfinite(legs).mean(axis=0) > 0.5 * np.isfinite(legs).mean(axis=0).max()
     stretches = runs(is_seen(legs[:, present]))
@@ -113,9 +122,9 @@ def _repeat_time(signals: dict[str, np.ndarray], times: np.ndarray) -> float:
         else None
     )
     if stride and (step is None or abs(stride / step - 2) < 0.3):
-        return stride
+        return stride, times.mean()
     if step:
-        return 2 * step
+        return 2 * step, times.mean()
     raise InputError(TOO_SHORT)
 
 

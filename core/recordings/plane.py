@@ -27,6 +27,7 @@ class SideView:
         doubts: How far the zero of the foot and of the head may be wrong, rad.
         lengths: Segment lengths that the file gives, m.
         leg_length: Thigh plus shank, m.
+        is_rig: Whether the lengths are an animator's skeleton's.
         rate: Frames per second.
         times: The time of each frame, s.
     """
@@ -35,6 +36,7 @@ class SideView:
     doubts: dict[str, float]
     lengths: dict[str, float]
     leg_length: float
+    is_rig: bool
     rate: float
     times: np.ndarray
 
@@ -83,6 +85,7 @@ def side_view(figure: Figure, options: Options, notes: list[str]) -> SideView:
         doubts,
         {name: size for name, size in lengths.items() if name in figure.measured and size > 0},
         stick.leg_length(joints),
+        figure.is_rig,
         figure.rate,
         figure.start + np.arange(len(hip)) / figure.rate,
     )

@@ -25,18 +25,29 @@ from stridegym.core.recordings.signals import smooth
 from stridegym.core.recordings.tables import blame, read_table
 
 _TABLES = (".mot", ".sto", ".trc", ".csv", ".tsv", ".txt")
+_ANY_RATE = 100.0  # the timing of a standing trial does not matter
 _AMC_RATES = (120.0, 60.0, 30.0, 240.0)
 _USUAL_STRIDE = 0.75  # s
 
 Angles = dict[str, np.ndarray]
 
 
-def read_cycle(path: PathLike, **overrides: Any) -> Analysis:
+def read_cycle(
+    path: PathLike,
+    *,
+    height: float | None = None,
+    static: PathLike | None = None,
+    mapping: PathLike | None = None,
+    **overrides: Any,
+) -> Analysis:
     """The mean gait cycle of a recording of running, and what was inferred on the way.
 
     Args:
         path: A MOT, STO, TRC, C3D, BVH, AMC or CSV file.
-        **overrides: Any field of `Options`, such as `height`, `static` and `mapping`.
+        height: The runner's height in m, which sizes a file that has no lengths or no unit.
+        static: A standing trial, which places the joint centres among cluster markers.
+        mapping: A TOML file that names the points or columns to use.
+        **overrides: Any other field of `Options`.
 
     Raises:
         InputError: The file is unreadable, ambiguous, or not a whole step of running.
@@ -44,19 +55,19 @@ def read_cycle(path: PathLike, **overrides: Any) -> Analysis:
     known = [field.name for field in fields(Options)]
     for name in overrides.keys() - known:
         raise unknown("keyword", name, known)
-    options = Options(**overrides)
-    mapping = read_mapping(options.mapping)
-    static = None
-    if options.static is not None:
-        with blame(options.static):
-            static, _ = _read_file(options.static, mapping, replace(options, rate=1e2), [])
+    options = Options(height=height, static=static, mapping=mapping, **overrides)
+    names = read_mapping(mapping)
+    standing = None
+    if static is not None:
+        with blame(static):
+            standing, _ = _read_file(static, names, replace(options, rate=_ANY_RATE), [])
     notes: list[str] = []
     with blame(path):
-        points, angles = _read_file(path, mapping, options, notes)
+        points, angles = _read_file(path, names, options, notes)
         rate = options.rate or points.rate
         if rate is None and Path(path).suffix.lower() == ".amc":
-            rate = _amc_rate(points, mapping, options, notes)
-        view = _view(points, angles, static, checked_rate(rate), mapping, options, notes)
+            rate = _amc_rate(points, names, options, notes)
+        view = _view(points, angles, standing, checked_rate(rate), names, options, notes)
         return analyse(view, Path(path).name, options, notes)
 
 
@@ -83,8 +94,8 @@ def _read_file(
     angles = angle_columns(table.names, values, mapping)
     if not angles and len(paths) < 3:
         raise InputError(
-            "It has neither hip and knee angles, such as hip_flexion_r and knee_angle_r, nor points, "
-            "such as right_knee_x and right_knee_y. Other names go in a --mapping file. "
+            "It has neither hip and knee angles, such as hip_flexion_r and knee_angle_r, nor "
+            "points, such as right_knee_x and right_knee_y. Other names go in a --mapping file. "
             f"Its columns are: {listed(list(table.names), 40)}."
         )
     return Points(paths, rate, start, unit), angles

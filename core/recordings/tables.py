@@ -64,6 +64,7 @@ def read_table(path: PathLike) -> Table:
             if line.strip(' \t,;|"\xa0')
         ]
         del text
+        check_size(len(lines), 1)
         delimiter = _delimiter([line for _, line in lines[len(lines) // 2 :][:9]])
         start = _first_data_line(lines, delimiter)
         above = [_split(line, delimiter) for _, line in lines[:start]]
@@ -108,7 +109,7 @@ def _delimiter(lines: list[str]) -> str | None:
     votes: Counter[str | None] = Counter()
     for line in lines:
         bare = re.sub(r'"[^"]*"', "0", line).strip()
-        mark = next((mark for mark in ";|\t," if bare.count(mark) >= 2), None)
+        mark = next((mark for mark in ";|\t," if mark in bare), None)
         spaced = len(re.findall(r"\d +[-\d]", bare))
         votes[None if mark and spaced > max(1, bare.count(mark) // 4) else mark] += 1
     return votes.most_common(1)[0][0] if votes else None

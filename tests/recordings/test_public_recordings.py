@@ -1,0 +1,62 @@
+"""Four labs' recordings, judged by their own force plates and by each other."""
+
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from stridegym.core.anatomy import SEGMENTS
+from stridegym.core.recordings import read_cycle, read_table
+
+FOLDER = Path(__file__).resolve().parents[3] / "shared" / "recordings"
+pytestmark = pytest.mark.skipif(not FOLDER.is_dir(), reason=f"no recordings at {FOLDER}")
+
+# File, mass, height, speed and stride time. The last three runners' sizes are not published.
+TRIALS = {
+    "hamner": ("hamner2010/subject02_running_arms_ik.mot", 65.9, 1.83, 4.0, 0.688),
+    "bmclab angles": ("bmclab/ik_output_run.mot", 70, 1.80, 2.7, 0.69),
+    "bmclab markers": ("bmclab/motion_capture_run.trc", 70, 1.80, 2.7, 0.69),
+    "cmu amc": ("cmu/02_03.amc", 70, 1.75, 2.59, 0.77),
+    "cmu bvh": ("cmu/002_03.bvh", 70, 1.75, 2.98, 0.77),
+    "dorn": ("dorn2012/JA1Gait21.c3d", 75, 1.80, 3.53, 0.755),
+}
+STATIC = {"bmclab markers": FOLDER / "bmclab/static_run.trc"}
+
+
+@cache
+def analysis_of(trial):
+    file, _, height, *_ = TRIALS[trial]
+    return read_cycle(FOLDER / file, height=height, static=STATIC.get(trial))
+
+
+@pytest.mark.parametrize("trial", TRIALS)
+def test_speed_and_stride_time(trial):
+    cycle = analysis_of(trial).cycle
+    assert cycle.speed == pytest.approx(TRIALS[trial][3], rel=0.05)
+    assert cycle.period == pytest.approx(TRIALS[trial][4], rel=0.03)
+
+
+@pytest.mark.parametrize("pair", [("bmclab angles", "bmclab markers"), ("cmu amc", "cmu bvh")])
+@pytest.mark.parametrize("segment", ["r_thigh", "r_shank"])
+def test_two_formats_agree(pair, segment):
+    first, second = (analysis_of(trial).cycle.angles[:, SEGMENTS.index(segment)] for trial in pair)
+    assert np.degrees(np.sqrt(np.mean((first - second) ** 2))) < 5.0
+
+
+@pytest.mark.parametrize(
+    ("trial", "plate", "column"),
+    [
+        ("hamner", "hamner2010/subject02_grf_HiFreq.mot", "ground_force_vy"),
+        ("bmclab angles", "bmclab/grf_run.mot", "R_ground_force_vy"),
+        ("bmclab markers", "bmclab/grf_run.mot", "R_ground_force_vy"),
+    ],
+)
+def test_contact_agrees_with_the_force_plate(trial, plate, column):
+    table, analysis = read_table(FOLDER / plate), analysis_of(trial)
+    touchdown, toe_off = table["time"][table[column] > 30][[0, -1]]
+    strikes = analysis.motion.strikes
+    strike = strikes[np.argmin(np.abs(strikes - touchdown))]
+    assert strike == pytest.approx(touchdown, abs=0.01)
+    contact = analysis.cycle.duty_factor * analysis.cycle.period
+    assert strike + contact == pytest.approx(toe_off, abs=0.02)

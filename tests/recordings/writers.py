@@ -1,0 +1,251 @@
+"""Writers for each format, independent of the readers. Each takes a path and a `Trial`."""
+
+import numpy as np
+import pytest
+from recordings.known_run import HEIGHT, LENGTHS, SIDES, UNITS, about_z
+from scipy.spatial.transform import Rotation
+
+WORDS = {"r": "Right", "l": "Left"}
+
+
+def _rows(columns, separator, missing="NaN"):
+    rows = np.column_stack(list(columns))
+    text = "".join(separator.join(f"{value:.6f}" for value in row) + "\n" for row in rows)
+    return text.replace("nan", missing)
+
+
+def write_columns(path, columns):
+    path.write_text(",".join(columns) + "\n" + _rows(columns.values(), ",", ""))
+    return path
+
+
+def _leg_and_arm_angles(trial, names):
+    columns = {}
+    for s in SIDES:
+        chain = (
+            (f"{s}_thigh", "trunk"), (f"{s}_shank", f"{s}_thigh"), (f"{s}_foot", f"{s}_shank"),
+            (f"{s}_upper_arm", "trunk"), (f"{s}_forearm", f"{s}_upper_arm"),
+        )  # fmt: skip
+        for name, pair in zip(names, chain, strict=True):
+            columns[name.format(s)] = trial.joint_angle(*pair)
+    return columns
+
+
+def opensim_columns(trial):
+    names = ("hip_flexion_{}", "knee_angle_{}", "ankle_angle_{}", "arm_flex_{}", "elbow_flex_{}")
+    columns = _leg_and_arm_angles(trial, names)
+    columns["neck_extension"] = trial.joint_angle("head", "trunk")
+    columns["lumbar_extension"] = np.zeros(len(trial.times))
+    heading = Rotation.from_rotvec([0.0, trial.heading, 0.0])
+    lean = about_z(trial.angles["trunk"])
+    pelvis = (heading * lean).as_euler("ZXY", degrees=True)
+    columns |= zip(("pelvis_tilt", "pelvis_list", "pelvis_rotation"), pelvis.T, strict=True)
+    if trial.seed % 2:
+        columns |= {name: -own for name, own in columns.items() if name.startswith("knee")}
+    origin = heading.apply(trial.on("trunk", trial.hip, 0.0707, 0.0661, 0.0)) / UNITS[trial.unit]
+    return columns, dict(zip(("pelvis_tx", "pelvis_ty", "pelvis_tz"), origin.T, strict=True))
+
+
+def write_storage(path, columns, degrees="yes"):
+    header = f"Coordinates\nversion=1\nnRows={len(columns['time'])}\nnColumns={len(columns)}\n"
+    header += f"inDegrees={degrees}\nendheader\n" + "\t".join(columns) + "\n"
+    path.write_text(header + _rows(columns.values(), "\t"))
+    return path
+
+
+def write_mot(path, trial):
+    angles, shifts = opensim_columns(trial)
+    return write_storage(path, {"time": trial.times.round(3), **shifts, **angles})
+
+
+def write_sto(path, trial):
+    angles, shifts = opensim_columns(trial)
+    states = shifts | {name: np.radians(own) for name, own in angles.items()}
+    columns = {"time": trial.times}
+    for name, own in states.items():
+        columns[f"/jointset/joint/{name}/value"] = own
+        columns[f"/jointset/joint/{name}/speed"] = np.gradient(own, trial.times)
+    return write_storage(path, columns, degrees="no")
+
+
+def angle_columns(trial):
+    columns = {"time": trial.times, "trunk": trial.joint_angle("trunk")}
+    columns |= zip(("hip_x", "hip_y"), trial.hip.T[:2] / UNITS[trial.unit], strict=True)
+    columns["neck"] = trial.joint_angle("head", "trunk")
+    names = ("{}_hip", "{}_knee", "{}_ankle", "{}_shoulder", "{}_elbow")
+    return columns | _leg_and_arm_angles(trial, names)
+
+
+def write_angle_csv(path, trial):
+    return write_columns(path, angle_columns(trial))
+
+
+def position_columns(trial):
+    joints = trial.joints()
+    joints["head_top"] = trial.on("head", joints["neck"], 0, 0.25, 0)
+    columns = {"time": trial.times}
+    for name, own in trial.recorded(joints).items():
+        side, _, joint = name.partition("_")
+        name = f"{WORDS[side].lower()}_{joint}" if side in WORDS else name
+        columns |= {f"{name}_{axis}": column for axis, column in zip("xyz", own.T, strict=True)}
+    return columns
+
+
+def write_position_csv(path, trial):
+    return write_columns(path, position_columns(trial))
+
+
+def write_trc(path, trial, markers=None):
+    paths = trial.recorded(markers or trial.plug_in_gait())
+    count, rate = len(trial.times), trial.rate
+    lines = [
+        "PathFileType\t4\t(X/Y/Z)\trun.trc",
+        "DataRate\tCameraRate\tNumFrames\tNumMarkers\tUnits\tOrigDataRate",
+        f"{rate}\t{rate}\t{count}\t{len(paths)}\t{trial.unit}\t{rate}",
+        "Frame#\tTime\t" + "\t\t\t".join(paths),
+        "\t\t" + "\t".join(f"{axis}{n + 1}" for n in range(len(paths)) for axis in "XYZ"),
+        "",
+        _rows([np.arange(count) + 1, trial.times.round(3), *paths.values()], "\t", ""),
+    ]
+    path.write_text("\n".join(lines))
+    return path
+
+
+def write_c3d(path, trial):
+    paths = trial.recorded(trial.plug_in_gait())
+    file = pytest.importorskip("ezc3d").c3d()
+    point = file["parameters"]["POINT"]
+    point["RATE"]["value"], point["UNITS"]["value"] = [trial.rate], [trial.unit]
+    point["LABELS"]["value"] = [f"Runner:{name}" for name in paths]
+    places = np.nan_to_num(np.stack(list(paths.values())).transpose(2, 0, 1))  # gaps as zeros
+    file["data"]["points"] = np.concatenate([places, np.ones_like(places[:1])])
+    file.write(str(path))
+    return path
+
+
+def _rig(trial, names):
+    """Each bone's parent, start relative to the parent's, own vector, and turn in the parent."""
+    trunk, head, thigh, shank, foot, upper_arm, forearm = names
+    up = np.array([0.0, 1.0, 0.0])
+    shoulders = LENGTHS["trunk"] * up
+    bones = {
+        trunk: (None, 0 * up, shoulders, "trunk"),
+        head: (trunk, shoulders, 0.25 * up, "head"),
+    }
+    for s, out in SIDES.items():
+        for parent, start, chain in (
+            (None, [0, 0, 0.087 * out], {thigh: "thigh", shank: "shank", foot: "foot"}),
+            (
+                trunk,
+                shoulders + np.array([0, 0, 0.18 * out]),
+                {upper_arm: "upper_arm", forearm: "forearm"},
+            ),
+        ):
+            for pattern, limb in chain.items():
+                name = pattern.format(s=s, side=WORDS[s])
+                vector = np.array([0.14, -0.06, 0]) if limb == "foot" else -LENGTHS[limb] * up
+                bones[name] = (parent, np.array(start), vector, f"{s}_{limb}")
+                parent, start = name, vector
+    size = 1 / UNITS[trial.unit]
+    rig = {}
+    for name, (parent, start, vector, segment) in bones.items():
+        angle = trial.angles[segment] - (trial.angles[bones[parent][3]] if parent else 0)
+        angle = angle + trial.rng.normal(0.0, 3 * trial.noise, len(angle))
+        turn = Rotation.from_rotvec(np.outer(angle, trial.lab.apply([0, 0, 1])))
+        rig[name] = (parent, trial.lab.apply(start) * size, trial.lab.apply(vector) * size, turn)
+    return rig, trial.spoil(trial.lab.apply(trial.hip), 0.0) * size
+
+
+def _numbers(values):
+    return " ".join(f"{value:.6f}" for value in values)
+
+
+def write_bvh(path, trial):
+    names = (
+        "Spine",
+        "Neck",
+        "{side}UpLeg",
+        "{side}Leg",
+        "{side}Foot",
+        "{side}Arm",
+        "{side}ForeArm",
+    )
+    rig, root = _rig(trial, names)
+    order = str(trial.rng.choice(["ZXY", "XYZ", "ZYX", "YXZ"]))
+    turns = " ".join(f"{axis}rotation" for axis in order)
+    lines = ["HIERARCHY", "ROOT mixamorig:Hips", "{", "OFFSET 0 0 0"]
+    lines.append(f"CHANNELS 6 Xposition Yposition Zposition {turns}")
+    columns = [root, np.zeros_like(root)]
+
+    def add_children(parent):
+        children = [name for name, bone in rig.items() if bone[0] == parent]
+        for name in children:
+            lines.extend([f"JOINT mixamorig:{name}", "{", f"OFFSET {_numbers(rig[name][1])}"])
+            lines.append(f"CHANNELS 3 {turns}")
+            columns.append(rig[name][3].as_euler(order, degrees=True))
+            add_children(name)
+        if not children and parent == "Neck":
+            lines.extend(["JOINT mixamorig:Head", "{", f"OFFSET {_numbers(rig[parent][2])}", "}"])
+        elif not children:
+            lines.extend(["End Site", "{", f"OFFSET {_numbers(rig[parent][2])}", "}"])
+        lines.append("}")
+
+    add_children(None)
+    lines += ["MOTION", f"Frames: {len(root)}", f"Frame Time: {1 / trial.rate:.6f}", ""]
+    path.write_text("\n".join(lines) + _rows(columns, " "))
+    return path
+
+
+def write_amc(path, trial):
+    """Also writes the skeleton beside it. Each bone's own axes are turned at random."""
+    names = ("thorax", "lowerneck", "{s}femur", "{s}tibia", "{s}foot", "{s}humerus", "{s}radius")
+    rig, root = _rig(trial, names)
+    described, hierarchy, motion = [], [], {"root": np.hstack([root, np.zeros_like(root)])}
+
+    def describe(name, parent, vector, *more):
+        size = np.linalg.norm(vector)
+        fields = [f"name {name}", f"direction {_numbers(vector / size)}", f"length {size:.6f}"]
+        described.extend(["begin", *fields, *more, "end"])
+        hierarchy.append(f"{parent} {name}")
+
+    for name, (parent, start, vector, turn) in rig.items():
+        link = start - (rig[parent][2] if parent else 0.0)
+        if np.abs(link).max() > 1e-9:
+            describe(f"{name}link", parent or "root", link)
+            parent = f"{name}link"
+        axes = Rotation.from_quat(trial.rng.normal(size=4))
+        axis = f"axis {_numbers(axes.as_euler('xyz', degrees=True))} XYZ"
+        describe(name, parent or "root", vector, axis, "dof rx ry rz")
+        motion[name] = (axes.inv() * turn * axes).as_euler("xyz", degrees=True)
+    describe("head", "lowerneck", rig["lowerneck"][2] / 2)
+    skeleton = [
+        ":version 1.10", ":units", f"length {0.0254 / UNITS[trial.unit]}", "angle deg",
+        ":root", "order TX TY TZ RX RY RZ", "axis XYZ", ":bonedata", *described,
+        ":hierarchy", "begin", *hierarchy, "end", "",
+    ]  # fmt: skip
+    path.with_suffix(".asf").write_text("\n".join(skeleton))
+    lines = [":FULLY-SPECIFIED", ":DEGREES"]
+    for frame in np.flatnonzero(np.isfinite(root[:, 0])):  # a gap is a run of missing frames
+        lines += [
+            str(frame + 1),
+            *(f"{name} {_numbers(own[frame])}" for name, own in motion.items()),
+        ]
+    path.write_text("\n".join(lines) + "\n")
+    return path
+
+
+WRITERS = {
+    "run.mot": write_mot,
+    "run.sto": write_sto,
+    "angles.csv": write_angle_csv,
+    "positions.csv": write_position_csv,
+    "run.trc": write_trc,
+    "run.c3d": write_c3d,
+    "run.bvh": write_bvh,
+    "run.amc": write_amc,
+}
+
+
+def needs(name, trial):
+    """What the format cannot state: AMC has no rate, and joint angles have no size."""
+    return {"height": HEIGHT} | ({"rate": trial.rate} if name.endswith(".amc") else {})
