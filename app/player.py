@@ -10,7 +10,7 @@ from stridegym.envs.drawing import palette, pen, pygame
 from stridegym.envs.drawing.stage import Camera, draw_scene, push_arrow_length
 from stridegym.envs.drawing.viewer import FRAME_RATE
 from stridegym.runs import Run, scenes
-from stridegym.window import MARGIN, TEXT, Button, ButtonBar, is_click, is_release, screen
+from stridegym.window import MARGIN, TEXT, Button, ButtonBar, Events, is_click, is_release, screen
 
 SIZE, SMALLEST = (960, 600), (640, 420)
 SPEED_STEP = 0.25
@@ -28,6 +28,7 @@ class Player:
         self._scenes = scenes(subject, seed)
         self.scene = next(self._scenes)
         self._pictures = 0
+        self._events = Events()
         self._stage = pygame.Rect(0, 0, *SIZE)
         self._drag: list[tuple[int, int]] = []
         buttons = [
@@ -58,7 +59,7 @@ class Player:
 
     def update(self) -> None:
         """Handle the waiting events, move on unless paused, and redraw."""
-        for event in pygame.event.get():
+        for event in self._events.waiting():
             self._handle(event)
         self._pictures += 1
         if not self.is_paused and not (self.is_slow and self._pictures % _SLOW_MOTION):

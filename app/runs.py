@@ -1,13 +1,14 @@
 """A controller in its environment, or a bare stride, as one scene after another."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, cast
 
 import gymnasium
 import numpy as np
 
+from stridegym.agents import Controller
 from stridegym.core.engine.sheet import FRAME
 from stridegym.core.errors import DivergenceError
 from stridegym.core.simulator import Simulator
@@ -28,7 +29,7 @@ class Run:
     """
 
     env: gymnasium.Env
-    controller: Any
+    controller: Controller
     options: dict[str, Any] | None = None
     speed: float | None = None
 
@@ -46,7 +47,7 @@ class Run:
         self.controller.reset()
         return observation
 
-    def step(self, action: np.ndarray, on_frame: Any) -> tuple[np.ndarray, str]:
+    def step(self, action: np.ndarray, on_frame: Callable[[], object]) -> tuple[np.ndarray, str]:
         """Act, calling `on_frame` after each frame. Returns the observation and any ending.
 
         The time limit is not an ending, as the caller chooses how long to look.
@@ -58,7 +59,7 @@ class Run:
         finally:
             runner.on_frame = before
         if terminated:
-            return observation, info["reason"].replace("_", " ")
+            return observation, info["reason"]
         return observation, "fell" if is_down(runner.model, runner.simulator.q) else ""
 
     def scenes(self, seed: int) -> Iterator[Scene]:

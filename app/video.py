@@ -5,11 +5,12 @@ import subprocess
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import gymnasium
 from tqdm import tqdm
 
+from stridegym.agents import Controller
 from stridegym.core.errors import InputError, StridegymError, require
 from stridegym.core.files import PathLike, atomic_path
 from stridegym.envs.scene import Scene
@@ -37,7 +38,7 @@ _FORMATS = {
 
 def record(
     env: gymnasium.Env,
-    controller: Any,
+    controller: Controller,
     path: PathLike,
     seconds: float = 10.0,
     seed: int = 0,

@@ -11,6 +11,7 @@ from stridegym.envs.drawing.viewer import start_display
 TEXT = 13
 MARGIN = 12
 _HEIGHT, _GAP, _PADDING = 26, 6, 8
+_REPEATING = ("left", "right", "up", "down", "backspace", "z", "y")
 _KEY_NAMES = {"←": "left", "→": "right", "↑": "up", "↓": "down", "Enter": "return", "Esc": "escape"}
 
 
@@ -43,6 +44,24 @@ def screen(smallest: tuple[int, int]) -> pygame.Surface:
     )
 
 
+class Events:
+    """pygame's events. A held key repeats only if that helps, so that a switch flips once."""
+
+    def __init__(self) -> None:
+        self._down: set[int] = set()
+
+    def waiting(self) -> Iterator[pygame.event.Event]:
+        """Those that came since the last call."""
+        for event in pygame.event.get():
+            if event.type == pygame.KEYUP:
+                self._down.discard(event.key)
+            elif event.type == pygame.KEYDOWN and pygame.key.name(event.key) not in _REPEATING:
+                if event.key in self._down:
+                    continue
+                self._down.add(event.key)
+            yield event
+
+
 @dataclass(frozen=True)
 class Button:
     """Something to do by a click or a key. `key` reads as it is shown, such as "Ctrl+Z"."""
@@ -66,7 +85,7 @@ class ButtonBar:
 
     def __init__(self, buttons: Sequence[Button]) -> None:
         self.buttons = buttons
-        self.boxes: list[pygame.Rect] = []
+        self.boxes = [pygame.Rect(0, 0, 0, 0) for _ in buttons]
 
     def arrange(self, width: int) -> int:
         """Lay the buttons out in a given width, and return the height that they take."""
@@ -97,7 +116,7 @@ class ButtonBar:
 
     def handle(self, event: pygame.event.Event) -> bool:
         """Press the button that an event is for, and tell whether there was one."""
-        for button, box in zip(self.buttons, self.boxes, strict=False):
+        for button, box in zip(self.buttons, self.boxes, strict=True):
             if (is_click(event) and box.collidepoint(event.pos)) or (
                 event.type == pygame.KEYDOWN and button.answers(event)
             ):

@@ -6,7 +6,8 @@ import zipfile
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from stridegym.core.errors import InputError
+from stridegym import ENVIRONMENTS
+from stridegym.core.errors import InputError, unknown
 
 if TYPE_CHECKING:
     from stridegym.core import Stride
@@ -50,7 +51,7 @@ def read(args: argparse.Namespace) -> "Run | Stride":
 
 
 def read_stride(source: str | None, profile: Path | None = None) -> "Stride":
-    """The stride of a flag. With none, it is the shipped one nearest a profile's, or the default."""
+    """The stride of a flag; with none, the shipped one nearest a profile's, or the default."""
     from stridegym.core import Stride
     from stridegym.core.profiles import TorqueProfile
 
@@ -77,7 +78,10 @@ def _controller_run(args: argparse.Namespace) -> "Run":
     from stridegym.runs import Run
 
     settings = {} if args.stride is None else {"stride": read_stride(args.stride)}
-    env = gymnasium.make("stridegym/" + (args.env or "Runner-v0"), **settings)
+    env_id = "stridegym/" + (args.env or "Runner-v0").removeprefix("stridegym/")
+    if env_id not in ENVIRONMENTS:
+        raise unknown("environment", env_id, ENVIRONMENTS)
+    env = gymnasium.make(env_id, **settings)
     return Run(env, load_controller(args.subject, env), speed=args.speed)
 
 

@@ -4,7 +4,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from stridegym.core.profiles import TorqueProfile
 from stridegym.editor.motion import Motion, simulate
 from stridegym.editor.reference import Reference
 

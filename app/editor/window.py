@@ -11,7 +11,7 @@ from stridegym.editor.playback import Playback
 from stridegym.editor.plots import TorquePlots
 from stridegym.editor.start import StartSliders
 from stridegym.envs.drawing import palette, pen, pygame
-from stridegym.window import MARGIN, TEXT, Button, ButtonBar, screen
+from stridegym.window import MARGIN, TEXT, Button, ButtonBar, Events, screen
 
 SIZE, SMALLEST = (1280, 760), (1000, 620)
 FRAME_RATE = 60
@@ -31,6 +31,7 @@ class Editor:
         self.panel: TorquePlots | StartSliders = self.plots
         self.dialog: Dialog | None = None
         self.is_open = True
+        self._events = Events()
         self._tabs = ButtonBar(
             [
                 self._plots_tab("1", "Bézier points", single_values=False),
@@ -48,7 +49,7 @@ class Editor:
 
     def update(self, seconds: float) -> None:
         """Handle the waiting events, let some time pass and redraw."""
-        for event in pygame.event.get():
+        for event in self._events.waiting():
             self._handle(event)
         self.playback.advance(seconds)
         self._draw(screen(SMALLEST))
@@ -71,8 +72,8 @@ class Editor:
             switch("T", "Trail", "has_trail"),
             Button("V", "Reset view", playback.reset_view),
             Button("F", "Feedback", document.toggle_feedback, lambda: document.profile.feedback),
-            Button("↑", "Joints", lambda: self.plots.scroll(-1)),
-            Button("↓", "Joints", lambda: self.plots.scroll(1)),
+            Button("↑", "Scroll up", lambda: self.plots.scroll(-1)),
+            Button("↓", "Scroll down", lambda: self.plots.scroll(1)),
             Button("Ctrl+Z", "Undo", document.undo),
             Button("Ctrl+Y", "Redo", document.redo),
             Button("R", "Reset edits", document.reset),

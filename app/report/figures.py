@@ -51,7 +51,7 @@ def strip(figure: Figure, cycles: Cycles) -> None:
     trace, model = cycles.trace, cycles.trace.model
     rows = np.linspace(*cycles.touchdowns[-2:], _STICKS).astype(int)
     q = trace.q[rows]
-    q[:, 0] = np.arange(_STICKS) * 0.52 * model.height
+    q[:, 0] = np.arange(_STICKS) * 0.62 * model.height
     poses, axes = pose(model, q), figure.subplots()
     for angles, origins, ends, _, soles in zip(*poses, strict=True):
         centers = iter(soles)

@@ -14,8 +14,7 @@ from stridegym.report.cycles import Cycles, measures
 from stridegym.report.trace import Trace
 
 # Level running, at any speed: Minetti et al. 2002 (J Appl Physiol 93:1039). Mean and SD, J/(kg m).
-_METABOLIC_COST = (3.40, 0.24)
-_MUSCLE_EFFICIENCY = 0.25
+_METABOLIC_COST = "3.40 ± 0.24"
 _DECIMALS = {"cadence": 0, "contact_time": 3, "knee_flexion": 0}
 _SCALE = 4.0  # standard deviations from the middle of a row's gauge to its end
 
@@ -48,8 +47,7 @@ def page(trace: Trace, title: str) -> str:
         ),
         notes="".join(f'<p class="note">{escape(note)}</p>' for note in notes),
         rows=_rows(sides, speed),
-        efficiency=f"{100 * _MUSCLE_EFFICIENCY:.0f}",
-        strip=picture("Stick figures through one stride", 2.15, figures.strip, right),
+        strip=picture("Stick figures through one stride", 1.9, figures.strip, right),
         ground=picture("Ground force and trunk lean", 2.5, figures.ground, sides),
         legs=picture("Angles, moments and powers of the legs", 5.4, figures.joints, sides, legs),
         upper=picture("The same for the arms and neck", 5.4, figures.joints, sides, upper),
@@ -59,30 +57,25 @@ def page(trace: Trace, title: str) -> str:
 def _rows(sides: tuple[Cycles, Cycles], speed: float) -> str:
     right, left = (measures(side) for side in sides)
     ours = {name: (right[name] + left[name]) / 2 for name in right}
-    rows = [
-        _row(figure.label, figure.unit, ours[name], figure.at(speed), _DECIMALS.get(name, 2))
-        for name, figure in human.FIGURES.items()
-    ]
-    work, unit = ours["cost_of_transport"], "J/(kg m)"
-    rows.append(_row("Cost of transport, mechanical", unit, work, None, 2))
-    estimate = work / _MUSCLE_EFFICIENCY
-    rows.append(_row("Cost of transport, metabolic estimate", unit, estimate, _METABOLIC_COST, 2))
+    rows = []
+    for name, figure in human.FIGURES.items():
+        (mean, deviation), decimals = figure.at(speed), _DECIMALS.get(name, 2)
+        value = labels.number(ours[name], decimals)
+        people = f"{mean:.{decimals}f} ± {deviation:.{decimals}f}"
+        comparison = _comparison((ours[name] - mean) / deviation)
+        rows.append(_row(figure.label, figure.unit, value, people, *comparison))
+    work = f"{ours['cost_of_transport']:.2f} mechanical"
+    rows.append(_row("Cost of transport", "J/(kg m)", work, f"{_METABOLIC_COST} metabolic", "", ""))
     return "\n".join(rows)
 
 
-def _row(
-    label: str, unit: str, value: float, people: tuple[float, float] | None, decimals: int
-) -> str:
-    cells = ["", "", ""]
-    if people:
-        mean, deviation = people
-        score = (value - mean) / deviation
-        place = 50 + 50 * min(max(score / _SCALE, -1), 1)
-        shape = "within" if abs(score) <= 2 else "beyond"
-        cells = [
-            f"{mean:.{decimals}f} ± {deviation:.{decimals}f}",
-            "+" * (round(score, 1) > 0) + labels.number(score, 1),
-            f'<div class="gauge"><i class="{shape}" style="left:{place:.0f}%"></i></div>',
-        ]
-    data = "".join(f"<td>{cell}</td>" for cell in (labels.number(value, decimals), *cells))
+def _comparison(score: float) -> tuple[str, str]:
+    """A difference in standard deviations, as a number and as a mark on a gauge."""
+    place = 50 + 50 * min(max(score / _SCALE, -1), 1)
+    mark = f'<i class="{"within" if abs(score) <= 2 else "beyond"}" style="left:{place:.0f}%"></i>'
+    return f"{score:+z.1f}".replace("-", "−"), f'<div class="gauge">{mark}</div>'
+
+
+def _row(label: str, unit: str, *cells: str) -> str:
+    data = "".join(f"<td>{cell}</td>" for cell in cells)
     return f'<tr><th scope="row">{label} <span>{unit}</span></th>{data}</tr>'

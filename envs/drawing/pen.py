@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from stridegym.envs.drawing import palette
 from stridegym.envs.drawing.palette import Color
 
-_OVERSAMPLING = 2
+_LAYER_ROWS = 1650  # small pictures are oversampled most, where it shows and costs least
 
 Shape = tuple[Color, float, np.ndarray]
 """A colour, an opacity from 0 to 1, and the corners of an outline."""
@@ -26,10 +26,11 @@ def fill(surface: pygame.Surface, shapes: Sequence[Shape]) -> None:
     size = np.clip(np.ceil(corners.max(axis=0)) + 1, view.topleft, view.bottomright) - low
     if not (size > 0).all():
         return
-    layer = pygame.Surface((size * _OVERSAMPLING).astype(int).tolist(), pygame.SRCALPHA)
+    oversampling = min(max(_LAYER_ROWS // view.height, 2), 4)
+    layer = pygame.Surface((size * oversampling).astype(int).tolist(), pygame.SRCALPHA)
     for color, opacity, outline in shapes:
         # pygame visits every row of a polygon, even those far outside the surface.
-        points = np.clip((outline - low) * _OVERSAMPLING, -20_000, 20_000)
+        points = np.clip((outline - low) * oversampling, -20_000, 20_000)
         premultiplied = [round(channel * opacity) for channel in (*color, 255)]
         pygame.draw.polygon(layer, premultiplied, points.tolist())
     smooth = pygame.transform.smoothscale(layer, size.astype(int).tolist())

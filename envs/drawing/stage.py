@@ -31,7 +31,7 @@ class Camera:
         """The view that keeps the whole body in sight."""
         model = scene.model
         if model.soles:
-            span = 1.36 * max(model.height, _reach(model))
+            span = 1.36 * float(np.clip(model.height, _reach(model), 3 * _reach(model)))
             x, y = scene.q[0], max(0.385 * span, scene.q[1] - 0.12 * span)
         else:
             span = 2.3 * _reach(model)
@@ -104,16 +104,22 @@ def _draw_ground(surface: pygame.Surface, camera: Camera, text_size: float) -> N
         pygame.draw.rect(surface, palette.MUTED, (x, level, 1 if mark % 4 else 2, length))
         if mark % 4 == 0:
             label = f"{mark * tick:.0f} m".replace("-", "−")
-            pen.write(surface, label, text_size, palette.MUTED, midtop=(x, level + length + 3))
+            # A label fades as it nears an edge, and is never cut by it.
+            room = (min(x, width - x) - 0.36 * text_size * len(label)) / (2 * text_size)
+            if room > 0:
+                color = palette.mix(palette.GROUND, palette.MUTED, min(round(room, 1), 1.0))
+                pen.write(surface, label, text_size, color, midtop=(x, level + length + 3))
 
 
 def _draw_trail(surface: pygame.Surface, camera: Camera, model: Model, trail: np.ndarray) -> None:
     poses = pose(model, trail)
-    sticks = camera.pixels(np.stack([poses.origins, poses.ends], axis=2))
-    for index, segment in enumerate(model.segments):
+    origins, ends = camera.pixels(poses.origins), camera.pixels(poses.ends)
+    for index, (segment, parent) in enumerate(zip(model.segments, model.parents, strict=True)):
         share = 0.8 if segment.name.startswith("l_") else 0.45
         color = palette.mix(palette.BLUE, palette.PAPER, share)
-        for start, end in sticks[:, index].tolist():
+        # The head's joint is above the trunk's end, which would leave a gap.
+        starts = ends[:, parent] if segment.name == "head" and parent >= 0 else origins[:, index]
+        for start, end in zip(starts.tolist(), ends[:, index].tolist(), strict=True):
             pygame.draw.aaline(surface, color, start, end)
 
 

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import sys
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,9 @@ SIZE = (800, 480)
 
 def start_display() -> bool:
     """Start pygame's display, and tell whether a window would be seen or was waived."""
+    hints = ("DISPLAY", "WAYLAND_DISPLAY", "SDL_VIDEODRIVER")
+    if sys.platform == "linux" and not any(map(os.environ.get, hints)):
+        return False  # SDL would print complaints of its own while it looked for one
     try:
         pygame.display.init()
     except pygame.error:

@@ -1,0 +1,99 @@
+"""Make the pictures of the README and of docs/viewing.md. It needs Xvfb, xdotool and chromium.
+
+python docs/media/make.py
+"""
+
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import gymnasium
+from PIL import Image
+
+from stridegym import cli, player, video
+from stridegym.agents import load_controller
+from stridegym.core import Stride, anatomy
+from stridegym.editor import window as editor_window
+from stridegym.editor.document import Document
+from stridegym.editor.reference import Reference
+from stridegym.envs.drawing import pygame
+from stridegym.envs.scene import Scene
+from stridegym.runs import Run
+
+MEDIA = Path(__file__).resolve().parent
+sys.path.append(str(MEDIA.parents[1] / "tests"))
+
+from visual.desktop import Desktop, browse, virtual_desktop  # noqa: E402
+
+
+def lqr_run(name: str) -> Run:
+    env = gymnasium.make(f"stridegym/{name}")
+    return Run(env, load_controller("lqr", env))
+
+
+def save(image: Image.Image, name: str) -> None:
+    small = image.convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
+    small.save(MEDIA / name, optimize=True)
+
+
+def save_window(name: str) -> None:
+    surface = pygame.display.get_surface()
+    save(Image.frombytes("RGB", surface.get_size(), pygame.image.tobytes(surface, "RGB")), name)
+
+
+def animation() -> None:
+    """LQR takes a shove and recovers. It lasts whole strides, so that it loops smoothly."""
+    run = lqr_run("Runner-v0")
+    run.options = {"phase": 0.0, "noise": 0.0}
+
+    def shoved() -> Iterator[Scene]:
+        for frame, scene in enumerate(run.scenes(seed=0)):
+            if scene.caption:
+                raise RuntimeError("The runner fell. Use a smaller shove.")
+            if frame == 50:
+                run.runner.push((35.0, 0.0))
+            yield scene
+
+    video.write(shoved(), MEDIA / "runner.gif", 5 * run.runner.stride.period, overwrite=True)
+
+
+def editor(desktop: Desktop) -> None:
+    shown = editor_window.Editor(Document(Reference.of_runner(Stride.builtin()), repeats=6))
+    with desktop.showing(lambda: shown.update(0.0), editor_window.SIZE):
+        desktop.key("t")
+        desktop.drag(shown.playback.timeline.center, (-52, 0))
+        desktop.drag(shown.playback.stage.center, (110, 0))
+        desktop.drag(shown.plots.handles(anatomy.JOINTS.index("l_hip"))[3], (0, -50))
+        desktop.drag(shown.plots.handles(anatomy.JOINTS.index("l_knee"))[2], (0, 28))
+        save_window("editor.png")
+
+
+def play(desktop: Desktop) -> None:
+    run = lqr_run("RunnerSpeed-v0")
+    run.speed = 4.0
+    shown = player.Player(run, seed=0)
+    with desktop.showing(shown.update, player.SIZE):
+        desktop.key("Up", "Up")
+        while shown.scene.time < 2 or not 0.2 < run.runner.phase < 0.25:
+            shown.update()
+        desktop.key("space")
+        desktop.hold((250, 230), (120, 0))
+        save_window("play.png")
+        desktop.do("mouseup", 1)
+
+
+def report() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        page, picture = Path(folder, "report.html"), Path(folder, "report.png")
+        cli.main(["report", "--out", str(page)])
+        browse(page, picture, (1020, 1710))
+        save(Image.open(picture), "report.png")
+
+
+if __name__ == "__main__":
+    animation()
+    report()
+    with virtual_desktop() as screen:
+        editor(screen)
+        play(screen)

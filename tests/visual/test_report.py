@@ -1,0 +1,97 @@
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import gymnasium
+import numpy as np
+import pytest
+from PIL import Image
+
+from stridegym.agents import load_controller
+from stridegym.cli import main
+from stridegym.core import Stride, gait, human
+from stridegym.core.errors import InputError
+from stridegym.core.kinematics import segment_angles
+from stridegym.core.recordings.tables import read_table
+from stridegym.report.cycles import Cycles, measures
+from stridegym.report.trace import Trace
+from stridegym.runs import Run
+from visual.desktop import BROWSER, browse
+
+HOSTILE = "<script>alert(1)</script> $rows"
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory, stride):
+    folder = tmp_path_factory.mktemp("report")
+    replace(stride, notes=(HOSTILE,)).save(path := folder / "<i>.npz")
+    assert main(["report", str(path), "--out", str(folder / "run.html"), "--export"]) == 0
+    return folder
+
+
+def lqr_trace(seconds, **settings):
+    env = gymnasium.make("stridegym/Runner-v0", **settings)
+    run = Run(env, load_controller("lqr", env))
+    return Trace.of_run(run, seconds, seed=0), run.runner
+
+
+def test_the_measures_of_a_stride_and_of_a_run_on_it_are_the_strides_own(stride):
+    expected = gait.measure(stride)._asdict()
+    for trace in (Trace.of_stride(stride), lqr_trace(2.0, start_noise=0.0)[0]):
+        for foot in (0, 1):
+            found = measures(Cycles.of(trace, foot))
+            for name in human.FIGURES:
+                assert found[name] == pytest.approx(expected[name], rel=0.03), name
+
+
+def test_the_cost_of_transport_is_the_simulators_positive_work():
+    trace, runner = lqr_trace(5.0, start_noise=0.0)
+    expected = runner.simulator.positive_work / (runner.model.mass * runner.stride.speed * 7.0)
+    assert measures(Cycles.of(trace, 0))["cost_of_transport"] == pytest.approx(expected, rel=0.03)
+
+
+def test_a_run_that_falls_at_once_has_no_report():
+    trace, _ = lqr_trace(5.0, push_impulse=900.0, push_interval=0.1)
+    with pytest.raises(InputError, match=r"ended after .* no whole stride"):
+        Cycles.of(trace, 0)
+
+
+def test_the_page_is_self_contained_and_keeps_users_text_as_text(folder):
+    page = (folder / "run.html").read_text(encoding="utf-8")
+    assert [link[:5] for link in re.findall(r'(?:src|href)="([^"]*)', page)] == ["data:"] * 4
+    assert "&lt;script&gt;alert(1)&lt;/script&gt; $rows" in page
+    assert "&lt;i&gt;.npz" in page
+    assert "<script" not in page
+
+
+@pytest.mark.skipif(not BROWSER, reason="chromium is not installed")
+def test_a_browser_shows_the_plots_and_nothing_spills_past_the_margins(folder):
+    browse(folder / "run.html", "page.png", (1040, 2600))
+    pixels = np.asarray(Image.open("page.png").convert("RGB")).astype(int)
+    blue = np.abs(pixels - (0, 114, 178)).max(axis=2) < 30
+    assert blue[1200:].sum() > 2000
+    inked = pixels.min(axis=2) < 250
+    assert not (inked[:, :30].any() or inked[:, -30:].any() or inked[-30:].any())
+
+
+def test_the_exported_forces_carry_the_body_and_match_across_files(folder, stride):
+    table, forces = read_table(folder / "run.csv"), read_table(folder / "run_grf.mot")
+    assert np.array_equal(table["r_force_y"], forces["r_ground_force_vy"])
+    assert int(forces.header["nrows"]) == len(forces.values)
+    landings = 2 * gait.measure(stride).touchdown_impulse[1] / stride.period
+    mean = np.mean(table["r_force_y"] + table["l_force_y"]) + landings
+    assert mean == pytest.approx(stride.model.mass * stride.model.gravity, rel=0.02)
+    assert np.allclose(np.degrees(table["l_knee"]), read_table(folder / "run.mot")["knee_angle_l"])
+
+
+@pytest.mark.parametrize("name", ["run.mot", "run.csv"])
+def test_an_export_read_back_by_solve_gives_the_same_stride(folder, stride, name):
+    build = ["--mass", str(stride.model.mass), "--height", str(stride.model.height)]
+    assert main(["solve", str(folder / name), *build, "--out", "again.npz"]) == 0
+    again, phases = Stride.load("again.npz"), np.arange(200) / 200
+    first, second = (segment_angles(s.model, s.sample(phases).q) for s in (stride, again))
+    error = np.degrees(np.sqrt(np.mean((first - second) ** 2)))
+    print(f"{name}: {error:.2f}° RMS")
+    assert error < 1.0
+    assert again.frames == stride.frames
+    assert again.speed == pytest.approx(stride.speed, rel=0.02)
