@@ -77,11 +77,10 @@ def _controller_run(args: argparse.Namespace) -> "Run":
     from stridegym.agents import load_controller
     from stridegym.runs import Run
 
-    settings = {} if args.stride is None else {"stride": read_stride(args.stride)}
     env_id = "stridegym/" + (args.env or "Runner-v0").removeprefix("stridegym/")
     if env_id not in ENVIRONMENTS:
         raise unknown("environment", env_id, ENVIRONMENTS)
-    env = gymnasium.make(env_id, **settings)
+    env = gymnasium.make(env_id, stride=args.stride and read_stride(args.stride))
     return Run(env, load_controller(args.subject, env), speed=args.speed)
 
 

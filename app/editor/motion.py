@@ -78,9 +78,9 @@ def simulate(reference: Reference, profile: TorqueProfile, frames: int) -> Motio
     count = len(torques)
     if (down := is_down(model, np.array(q))).any():
         count, ending = int(down.argmax()), "Fell"
-    states = (np.array(rows[: count + 1]) for rows in (q, v, forces))
+    positions, velocities, loads = (np.array(rows[: count + 1]) for rows in (q, v, forces))
     commands = np.reshape(torques[:count], (count, 2, len(model.joints)))
-    return Motion(reference, *states, commands, ending)
+    return Motion(reference, positions, velocities, loads, commands, ending)
 
 
 def _as_action(torques: np.ndarray, limits: np.ndarray) -> np.ndarray:

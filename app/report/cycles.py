@@ -1,6 +1,6 @@
 """A trace cut into gait cycles, and the measures of them."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,7 +12,8 @@ PERCENT = np.linspace(0, 100, 401)
 _SHORTEST_SWING = 0.12  # s; a foot that lands again sooner has only bounced
 
 
-class Cycles(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Cycles:
     """The whole strides of one foot in a trace, each from a touchdown to the next."""
 
     trace: Trace

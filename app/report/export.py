@@ -65,7 +65,7 @@ def _coordinates(trace: Trace) -> Columns:
 
 def _ground_reaction(trace: Trace) -> Columns:
     contacts, zero = pose(trace.model, trace.q).sole_centers[..., 0], np.zeros(len(trace.q))
-    columns = {}
+    columns: Columns = {}
     for foot, side in enumerate("rl"):
         vectors = {
             "force_v": (*trace.sole_forces[:, foot].T, zero),

@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib import rc_context
@@ -15,11 +16,12 @@ from stridegym.core.kinematics import pose, rotate
 from stridegym.report.cycles import PERCENT, Cycles
 
 _INK, _MUTED, _RULE, _STANCE = "#212936", "#606a78", "#d6dadf", "#eef0f2"
-_SIDES = (
+_SIDES: tuple[dict[str, Any], ...] = (
     {"color": "#0072b2", "linestyle": "-", "label": "right"},
     {"color": "#d55e00", "linestyle": (0, (3, 2.5)), "label": "left"},
 )
-_STYLE = {
+_STYLE: dict[Any, Any] = {
+    "lines.solid_capstyle": "round",
     "font.size": 9,
     "text.color": _INK,
     "axes.titlesize": 10,
@@ -39,7 +41,7 @@ _STICKS = 11
 
 def svg(draw: Callable[[Figure], None], height: float) -> bytes:
     """A figure of the page's width, and a height in inches."""
-    with rc_context(_STYLE):  # type: ignore[arg-type]
+    with rc_context(_STYLE):
         figure = Figure(figsize=(_WIDTH, height), layout="constrained")
         draw(figure)
         figure.savefig(file := io.BytesIO(), format="svg", metadata={"Date": None})
@@ -49,7 +51,7 @@ def svg(draw: Callable[[Figure], None], height: float) -> bytes:
 def strip(figure: Figure, cycles: Cycles) -> None:
     """Stick figures through the last stride, side by side."""
     trace, model = cycles.trace, cycles.trace.model
-    rows = np.linspace(*cycles.touchdowns[-2:], _STICKS).astype(int)
+    rows = np.linspace(cycles.touchdowns[-2], cycles.touchdowns[-1], _STICKS).astype(int)
     q = trace.q[rows]
     q[:, 0] = np.arange(_STICKS) * 0.62 * model.height
     poses, axes = pose(model, q), figure.subplots()
@@ -57,7 +59,7 @@ def strip(figure: Figure, cycles: Cycles) -> None:
         centers = iter(soles)
         for segment, angle, origin, end in zip(model.segments, angles, origins, ends, strict=True):
             side = {"r_": 0, "l_": 1}.get(segment.name[:2])
-            line = {"color": _INK, "linewidth": 2.2, "zorder": 3, "solid_capstyle": "round"}
+            line: dict[str, Any] = {"color": _INK, "linewidth": 2.2, "zorder": 3}
             if side is not None:
                 line |= {"color": _SIDES[side]["color"], "zorder": 4 - 2 * side}
                 line["linewidth"] = 2.2 - side
@@ -68,7 +70,7 @@ def strip(figure: Figure, cycles: Cycles) -> None:
             elif segment.name == "head":
                 points = ends[0] + rotate(angle, [(0.0, 0.0), (0.0, 0.115 * model.height)])
                 axes.add_patch(Circle(tuple(points[1]), 0.055 * model.height, color=_INK))
-            axes.plot(*points.T, **line)  # type: ignore[arg-type]
+            axes.plot(*points.T, **line)
     axes.set_xticks(q[:, 0], [f"{percent:.0f}" for percent in np.linspace(0, 100, _STICKS)])
     axes.set(aspect="equal", xlabel="Gait cycle, %", ylabel="Height, m")
     axes.set_ylim(0, 1.08 * model.height)
@@ -99,9 +101,9 @@ def ground(figure: Figure, sides: Sequence[Cycles]) -> None:
     """The ground's force on each foot, and the trunk's lean."""
     trace = sides[0].trace
     forces = trace.sole_forces.T / (trace.model.mass * trace.model.gravity)
-    plots = {
-        "Vertical force": (sides, forces[1], "Force, body weights"),
-        "Horizontal force (forward +)": (sides, forces[0], "Force, body weights"),
+    plots: dict[str, tuple[Sequence[Cycles], list[np.ndarray], str]] = {
+        "Vertical force": (sides, list(forces[1]), "Force, body weights"),
+        "Horizontal force (forward +)": (sides, list(forces[0]), "Force, body weights"),
         "Trunk lean (forward +)": (sides[:1], [-np.degrees(trace.q[:, 2])], "Angle, °"),
     }
     for axes, (title, plot) in zip(figure.subplots(1, 3), plots.items(), strict=True):
@@ -117,7 +119,7 @@ def _curves(axes: Axes, sides: Sequence[Cycles], columns: Sequence[np.ndarray], 
         mean, spread = strides.mean(axis=0), strides.std(axis=0)
         band = (PERCENT[::2], (mean - spread)[::2], (mean + spread)[::2])
         axes.fill_between(*band, color=style["color"], alpha=0.18, linewidth=0)
-        axes.plot(PERCENT, mean, linewidth=1.5, **style)  # type: ignore[arg-type]
+        axes.plot(PERCENT, mean, linewidth=1.5, **style)
     if np.prod(axes.get_ylim()) < 0:
         axes.axhline(0, color=_RULE, linewidth=0.8, zorder=1)
     axes.set(xlim=(0, 100), ylabel=label)
@@ -125,6 +127,6 @@ def _curves(axes: Axes, sides: Sequence[Cycles], columns: Sequence[np.ndarray], 
 
 
 def _legend(figure: Figure) -> None:
-    handles = [Line2D([], [], **style) for style in _SIDES]  # type: ignore[arg-type]
+    handles = [Line2D([], [], **style) for style in _SIDES]
     stance = Patch(facecolor=_STANCE, edgecolor=_RULE, label="foot on the ground")
     figure.legend(handles=[*handles, stance], loc="outside upper right", ncols=3)

@@ -1,10 +1,10 @@
 import shutil
 
 import pytest
+from visual.desktop import virtual_desktop
 
 from stridegym.core import Stride
 from stridegym.editor.reference import Reference
-from visual.desktop import virtual_desktop
 
 
 @pytest.fixture(scope="session")

@@ -1,11 +1,11 @@
 import re
 from dataclasses import replace
-from pathlib import Path
 
 import gymnasium
 import numpy as np
 import pytest
 from PIL import Image
+from visual.desktop import BROWSER, browse
 
 from stridegym.agents import load_controller
 from stridegym.cli import main
@@ -16,7 +16,6 @@ from stridegym.core.recordings.tables import read_table
 from stridegym.report.cycles import Cycles, measures
 from stridegym.report.trace import Trace
 from stridegym.runs import Run
-from visual.desktop import BROWSER, browse
 
 HOSTILE = "<script>alert(1)</script> $rows"
 
