@@ -11,6 +11,7 @@ from stridegym.envs.drawing.viewer import start_display
 TEXT = 13
 MARGIN = 12
 _HEIGHT, _GAP, _PADDING = 26, 6, 8
+_DESKTOP_BARS = 90  # pixels left for the title bar and the task bar
 _REPEATING = ("left", "right", "up", "down", "backspace", "z", "y")
 _KEY_NAMES = {"←": "left", "→": "right", "↑": "up", "↓": "down", "Enter": "return", "Esc": "escape"}
 
@@ -27,7 +28,9 @@ def opened(title: str, size: tuple[int, int]) -> Iterator[None]:
     try:
         pygame.display.init()
         pygame.display.set_caption(title)
-        pygame.display.set_mode(size, pygame.RESIZABLE)
+        width, height = pygame.display.get_desktop_sizes()[0]
+        fitting = (min(size[0], width), min(size[1], height - _DESKTOP_BARS))
+        pygame.display.set_mode(fitting, pygame.RESIZABLE)
         pygame.key.set_repeat(350, 50)
         yield
     finally:

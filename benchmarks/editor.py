@@ -54,6 +54,7 @@ def main() -> int:
     }
     worst = 0.0
     with window.opened("stridegym edit", SIZE):
+        pygame.display.set_mode(SIZE)  # also where the desktop is smaller
         print(f"Share of a 30 Hz frame, with the {pygame.display.get_driver()} video driver")
         print(f"{'':28}{'median':>8}{'95 %':>8}")
         for name, document in cases.items():

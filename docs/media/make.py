@@ -9,7 +9,6 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import gymnasium
-from PIL import Image
 
 from stridegym import cli, player, video
 from stridegym.agents import load_controller
@@ -32,14 +31,8 @@ def lqr_run(name: str) -> Run:
     return Run(env, load_controller("lqr", env))
 
 
-def save(image: Image.Image, name: str) -> None:
-    small = image.convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
-    small.save(MEDIA / name, optimize=True)
-
-
 def save_window(name: str) -> None:
-    surface = pygame.display.get_surface()
-    save(Image.frombytes("RGB", surface.get_size(), pygame.image.tobytes(surface, "RGB")), name)
+    pygame.image.save(pygame.display.get_surface(), MEDIA / name)
 
 
 def animation() -> None:
@@ -62,7 +55,7 @@ def editor(desktop: Desktop) -> None:
     shown = editor_window.Editor(Document(Reference.of_runner(Stride.builtin()), repeats=6))
     with desktop.showing(lambda: shown.update(0.0), editor_window.SIZE):
         desktop.key("t")
-        desktop.drag(shown.playback.timeline.center, (-52, 0))
+        desktop.drag(shown.playback.timeline.center, (-38, 0))
         desktop.drag(shown.playback.stage.center, (110, 0))
         desktop.drag(shown.plots.handles(anatomy.JOINTS.index("l_hip"))[3], (0, -50))
         desktop.drag(shown.plots.handles(anatomy.JOINTS.index("l_knee"))[2], (0, 28))
@@ -85,10 +78,9 @@ def play(desktop: Desktop) -> None:
 
 def report() -> None:
     with tempfile.TemporaryDirectory() as folder:
-        page, picture = Path(folder, "report.html"), Path(folder, "report.png")
+        page = Path(folder, "report.html")
         cli.main(["report", "--out", str(page)])
-        browse(page, picture, (1020, 1710))
-        save(Image.open(picture), "report.png")
+        browse(page, MEDIA / "report.png", (1020, 1710))
 
 
 if __name__ == "__main__":
