@@ -32,7 +32,7 @@ _SLEEVE = [(0, 0.058, 0.058), (0.2, 0.059, 0.056), (0.42, 0.055, 0.053)]
 _FIST = [(1.04, 0.023, 0.026), (1.17, 0.031, 0.036)]
 _PELVIS = [(0.03, 0.108, 0.088), (0.14, 0.104, 0.092), (0.26, 0.080, 0.090)]
 _SHIRT = [(.17, .103, .098), (.36, .080, .096), (.58, .094, .112), (.78, .108, .120),
-          (.93, .100, .094), (1.02, .072, .056)]  # fmt: skip
+          (.92, .104, .102), (1.0, .084, .072)]  # fmt: skip
 # (forward, up) from the middle of the head. A repeated point makes a corner.
 _FACE = [(-.02, -.07), (.03, -.105), (.078, -.122), (.092, -.095), (.094, -.052), (.120, -.040),
          (.120, -.040), (.094, .008), (.100, .04), (.07, .105), (-.04, .11), (-.10, .04),
@@ -136,7 +136,7 @@ def _rod(segment: Segment) -> list[tuple[int, Part]]:
 
 def _head(model: Model, head: Segment, size: float) -> list[tuple[int, Part]]:
     shoulders = np.subtract(model.segment("trunk").end, head.attach)
-    middle = np.array([0.012 * size, shoulders[1] + 0.215 * size])
+    middle = np.array([0.012 * size, shoulders[1] + 0.21 * size])
     neck = np.array([(0.1, 0.054, 0.046), (0.5, 0.044, 0.040), (0.9, 0.05, 0.04)]) * (1, size, size)
     return [
         (0, Part(palette.SKIN, shoulders + _limb(middle - shoulders, neck))),
@@ -147,19 +147,21 @@ def _head(model: Model, head: Segment, size: float) -> list[tuple[int, Part]]:
 
 def _shoe(sole: Sole, toe: float) -> list[Part]:
     """A shoe whose underside is the arc of the sole on which a runner rolls."""
-    reach = (np.array([-0.3, 1.12]) * toe - sole.center[0]) / sole.radius
-    first, last = np.arcsin(np.clip(reach, -0.9, 0.9)) - math.pi / 2
+    reach = (np.array([-0.24, 1.12]) * toe - sole.center[0]) / sole.radius
+    first, last = np.arcsin(np.clip(reach, -0.8, 0.86)) - math.pi / 2
     directions = _directions(first, last, 16)
     outer = sole.center + directions * sole.radius
     # The sole thins toward both ends, as a crescent.
     thickness = toe * (0.02 + 0.075 * np.sin(np.linspace(0, math.pi, 16)))
     inner = outer - directions * thickness[:, None]
-    heel, tip = inner[0], inner[-1]
-    collar = toe * np.array([(-0.23, 0.1), (-0.16, 0.25), (-0.16, 0.25), (0.0, 0.15), (0.18, 0.27)])
-    vamp = [0.55 * tip + (0.0, 0.15 * toe), 0.88 * tip + (0.0, 0.1 * toe)]
-    top = _rounded([heel, *collar, collar[-1], *vamp, tip], closed=False)
+    counter = [(-0.26, -0.13), (-0.26, 0.06), (-0.17, 0.24), (-0.17, 0.24), (0.0, 0.15)]
+    collar = toe * np.array([*counter, (0.15, 0.27), (0.15, 0.27)])
+    # The laces run down toward the ball of the foot, and the toe box follows the sole up.
+    vamp = inner[[10, 13, 15]] + toe * np.array([(0.0, 0.3), (-0.02, 0.17), (0.0, 0.07)])
+    heel = int(np.argmax(outer[:, 1] < -0.2 * toe))  # the rest of a steep arc is inside the heel
+    top = _rounded([outer[heel], *collar, *vamp, outer[-1]], closed=False)
     return [
-        Part(palette.SHOE, np.concatenate([top, inner[::-1]])),
+        Part(palette.SHOE, np.concatenate([top, outer[heel:][::-1]])),
         Part(palette.SOLE, np.concatenate([outer, inner[::-1]])),
     ]
 
