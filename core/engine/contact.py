@@ -99,7 +99,7 @@ def motion_guard(ops: Any, mode: Scalar, contact: Contact) -> Scalar:
     """Negative once a flying sole has landed, a sliding one has stopped, or any has sunk."""
     slip, rise = contact.velocity
     clearance = ops.where(rise > 0.0, contact.gap + GAP_TOLERANCE, contact.gap)
-    down = ops.minimum(ops.where(mode == ROLLING, 1.0, mode * slip), contact.gap + MAX_DRIFT)
+    down = ops.where(contact.gap < -MAX_DRIFT, -1.0, ops.where(mode == ROLLING, 1.0, mode * slip))
     return ops.where(mode == AIRBORNE, clearance, down)
 
 
