@@ -185,8 +185,8 @@ class RunnerEnv(gymnasium.Env[np.ndarray, np.ndarray]):
     def torque_to_action(self, torque: ArrayLike) -> np.ndarray:
         """The coming action for these N m: a row of joints to hold, or Bézier control points.
 
-        Fewer rows than `control_points` give the same curve; more give the nearest one. The stride's
-        torques and the impedance, if the task has them, come on top. The result is clipped.
+        Fewer rows than `control_points` give the same curve; more give the nearest one. The
+        stride's torques and the impedance, if the task has them, come on top. It is clipped.
         """
         points = np.atleast_2d(checked_array(torque, "torque"))
         if points.shape[1:] != (layout.JOINTS,) or not len(points):

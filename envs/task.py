@@ -3,6 +3,7 @@
 import numbers
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
@@ -132,7 +133,7 @@ def _check(setup: Setup, ranges_over_speed: bool) -> None:
         raise InputError("A commanded speed needs strides to blend. Give stride=[slow, fast, ...].")
     if len(strides) > 1 and task.action_span == "step":
         raise InputError("action_span='step' needs one stride, as steps must be of one duration.")
-    if any(b.speed - a.speed < 0.01 for a, b in zip(strides, strides[1:], strict=False)):
+    if any(b.speed - a.speed < 0.01 for a, b in pairwise(strides)):
         raise InputError("Two of the strides have the same speed. Remove one.")
     for body in bodies:
         check_runner(body)

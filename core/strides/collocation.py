@@ -22,7 +22,7 @@ from stridegym.core.strides.cycle import GaitCycle
 from stridegym.core.strides.nlp import Program, Symbolic, casadi
 
 # Margins, so that the bounds hold between nodes too, and feedback has room to act.
-FRICTION_SHARE = 0.9
+FRICTION_SHARE = 0.95
 TORQUE_SHARE = 0.92
 RANGE_MARGIN = 0.03  # rad
 MIN_FORCE = 0.04  # body weights
@@ -48,15 +48,17 @@ class Weights:
     foot_angle: float = 0.5
     upper_angle: float = 1.0
     angular_speed: float = 2e-4
-    hip_height: float = 20.0
-    torque: float = 2e-2
+    hip_height: float = 150.0
+    torque: float = 1e-2
     """As a share of each joint's limit."""
-    torque_change: float = 1e-1
-    """From one control point to the next, likewise."""
-    force_rate: float = 2e-5
+    torque_slope: float = 0.1
+    """The change within a frame, likewise."""
+    torque_jump: float = 1.0
+    """The change between frames, likewise."""
+    force_rate: float = 5e-6
     """In body weights a second."""
-    impulse: float = 1e-2
-    """Of touchdown, per unit mass, m/s."""
+    landing_spin: float = 5e-6
+    """The foot's speed just before and just after touchdown, rad/s. It keeps it from flicking."""
 
 
 class Step(NamedTuple):
@@ -66,6 +68,7 @@ class Step(NamedTuple):
     v: np.ndarray
     torques: np.ndarray
     touchdown: float
+    cost: float
 
 
 class Grid:
@@ -112,7 +115,7 @@ def solve_step(
     grid = problem.grid
     torques = value_of(problem.efforts).T.reshape(grid.frames, 2, -1) * model.torque_limits
     q, v = (value_of(state).T[grid.frame_starts] for state in (problem.q, problem.v))
-    return Step(q, v, torques, grid.touchdown)
+    return Step(q, v, torques, grid.touchdown, value_of(problem.program.cost).item())
 
 
 def _sparse(matrix: np.ndarray) -> Any:
@@ -269,10 +272,13 @@ class _StepProblem:
         following = casadi.horzcat(
             self.efforts[:, 1:], self.efforts[anatomy.MIRROR_JOINTS.tolist(), 0]
         )
-        penalize(following - self.efforts, weights.torque_change / (2 * grid.frames))
+        changes = np.tile([weights.torque_slope, weights.torque_jump], grid.frames)
+        penalize(following - self.efforts, changes / grid.frames)
 
         # The force starts and ends at zero. A jump counts as a change over a tenth of a frame.
         padded = casadi.horzcat(np.zeros((2, 1)), self.force, np.zeros((2, 1)))
         spans = np.diff(grid.times[grid.landing : grid.lifting + 1]).clip(min=FRAME / 10)
         penalize(casadi.diff(padded, 1, 1), weights.force_rate / spans / (grid.frames * FRAME))
-        penalize(self.impulse, weights.impulse)
+        foot = anatomy.SEGMENTS.index("r_foot")
+        spin = absolute[foot, :] @ self.v[2:, [grid.landing, grid.landing + 1]]
+        penalize(spin, weights.landing_spin)

@@ -38,7 +38,7 @@ class Program:
         self._variables: list[Any] = []
         self._guesses: list[np.ndarray] = []
         self._constraints: list[tuple[str, Any, np.ndarray, np.ndarray]] = []
-        self._cost: Any = 0.0
+        self.cost: Any = 0.0
 
     def variable(self, guess: ArrayLike) -> Any:
         """A matrix of unknowns, shaped like its first guess."""
@@ -49,7 +49,7 @@ class Program:
 
     def penalize(self, error: Any, weights: ArrayLike) -> None:
         """Add the weighted squares of a matrix to the cost."""
-        self._cost += casadi.sumsqr(np.sqrt(np.broadcast_to(weights, error.shape)) * error)
+        self.cost += casadi.sumsqr(np.sqrt(np.broadcast_to(weights, error.shape)) * error)
 
     def require(self, name: str, value: Any, low: ArrayLike = 0.0, high: ArrayLike = 0.0) -> None:
         """Keep a matrix between bounds; by default, at zero."""
@@ -63,7 +63,7 @@ class Program:
         low, high = np.concatenate(lows), np.concatenate(highs)
         progress = _Progress(on_iteration)
         options = {**_OPTIONS, "ipopt.max_iter": MAX_ITERATIONS, "iteration_callback": progress}
-        problem = {"x": unknowns, "f": self._cost, "g": constraints}
+        problem = {"x": unknowns, "f": self.cost, "g": constraints}
         solver = casadi.nlpsol("stride", "ipopt", problem, options)
         result = solver(x0=np.concatenate(self._guesses), lbg=low, ubg=high)
 

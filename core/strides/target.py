@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from stridegym.core import anatomy, human
 from stridegym.core.engine.sheet import FRAME
@@ -14,8 +13,11 @@ MIN_FLIGHT = 2 * FRAME
 """A step is solved with at least this long in the air, s."""
 SWING_EXPONENT = 0.55
 """The limbs' swing grows as this power of step length over leg length."""
+OWN_DUTY_REACH = 0.5
+"""This many m/s from the recorded speed, the recorded duty factor has mostly become people's."""
 
-_LEGS = slice(anatomy.SEGMENTS.index("r_thigh"), None)
+_RIGHT_LEG = slice(anatomy.SEGMENTS.index("r_thigh"), anatomy.SEGMENTS.index("l_thigh"))
+_LEFT_LEG = slice(anatomy.SEGMENTS.index("l_thigh"), None)
 
 
 def leg_length(model: Model) -> float:
@@ -26,8 +28,8 @@ def leg_length(model: Model) -> float:
 def adapt(cycle: GaitCycle, model: Model, speed: float, cadence: float | None) -> GaitCycle:
     """The cycle that a stride should track, with a step of a whole number of frames.
 
-    Bodies of different size are taken to run alike at the same Froude number. Between speeds, the
-    recorded cadence and duty factor change in the proportions that people's do.
+    Bodies of different size are taken to run alike at the same Froude number. The recorded cadence
+    changes with speed in the proportion that people's does.
     """
     size = leg_length(model) / cycle.leg_length
     like_speed = speed / np.sqrt(size)
@@ -37,19 +39,15 @@ def adapt(cycle: GaitCycle, model: Model, speed: float, cadence: float | None) -
     else:
         step = 60 / cadence
     period = 2 * round(step / FRAME) * FRAME
-    duty_factor = cycle.duty_factor * human.duty_factor(like_speed) / human.duty_factor(cycle.speed)
-    duty_factor = min(duty_factor, 0.5 - MIN_FLIGHT / period)
+    own_duty = np.exp(-(((like_speed - cycle.speed) / OWN_DUTY_REACH) ** 2))
+    excess = cycle.duty_factor - human.duty_factor(cycle.speed)
+    duty_factor = min(human.duty_factor(like_speed) + own_duty * excess, 0.5 - MIN_FLIGHT / period)
 
-    # Stretch time smoothly within each step, so that toe-off stays toe-off.
-    phases = np.arange(len(cycle.angles)) / len(cycle.angles)
-    shift = [0.0, cycle.duty_factor - duty_factor, 0.0]
-    phases += CubicSpline([0.0, duty_factor, 0.5], shift, bc_type="periodic")(phases)
-    angles, height = cycle.angles_at(phases), cycle.hip_height_at(phases)
-
+    angles, height = _retimed(cycle, duty_factor)
     reach = speed * 2 * step / size / (cycle.speed * cycle.period)
     rest = angles.mean(axis=0)
-    rest[_LEGS] = 0.0
-    bounce = (2 * step / cycle.period) ** 2  # as for a ball under gravity
+    rest[_RIGHT_LEG] = rest[_LEFT_LEG] = 0.0
+    bounce = _bounce(2 * step, duty_factor) / _bounce(cycle.period, cycle.duty_factor)
     return replace(
         cycle,
         angles=rest + (angles - rest) * reach**SWING_EXPONENT,
@@ -59,3 +57,25 @@ def adapt(cycle: GaitCycle, model: Model, speed: float, cadence: float | None) -
         duty_factor=float(duty_factor),
         leg_length=leg_length(model),
     )
+
+
+def _retimed(cycle: GaitCycle, duty_factor: float) -> tuple[np.ndarray, np.ndarray]:
+    """Angles and hip height for another duty factor.
+
+    Mid-stance stays mid-stance. Each leg's time is also stretched smoothly over its stride, so
+    that its touchdown and toe-off keep their poses.
+    """
+    phases = np.arange(len(cycle.angles)) / len(cycle.angles)
+    shift = (cycle.duty_factor - duty_factor) / 2
+    angles = cycle.angles_at(phases + shift)
+    stretch = shift * np.sin(2 * np.pi * phases - np.pi * duty_factor) / np.sin(np.pi * duty_factor)
+    angles[:, _RIGHT_LEG] = cycle.angles_at(phases + shift + stretch)[:, _RIGHT_LEG]
+    angles[:, _LEFT_LEG] = cycle.angles_at(phases + shift - stretch)[:, _LEFT_LEG]
+    return angles, cycle.hip_height_at(phases + shift)
+
+
+def _bounce(period: float, duty_factor: float) -> float:
+    """In proportion to the body's rise and fall under a ground force of half a sine wave."""
+    # From the force's first harmonic at the step's frequency.
+    share = 4 * duty_factor
+    return float(period**2 * (np.sinc((share - 1) / 2) + np.sinc((share + 1) / 2)))

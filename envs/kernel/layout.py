@@ -84,7 +84,7 @@ RUNNER = np.dtype(
         ("mass_scales", "f8", SEGMENTS),
     ]
 )
-"""The state of an episode, apart from its mechanics. `start_*` are for the next reset; NaN draws."""
+"""An episode's state, apart from its mechanics. `start_*` are for the next reset; NaN draws."""
 
 # The entries of `World.job`. Those that threads write are a cache line apart.
 KIND, FIRST_FRAME, LAST_FRAME, GENERATION, FINISHED, CLAIMS, LINE = 0, 1, 2, 8, 16, 24, 8
