@@ -4,11 +4,13 @@ examples:
   stridegym solve --out stride.npz
   stridegym solve --speed 3.2 --mass 80 --height 1.75 --out mine.npz
   stridegym solve trial.c3d --mass 72 --height 1.8 --out mine.npz
+  stridegym solve --method shooting --out shot.npz
 
 Then: gym.make("stridegym/Runner-v0", stride="mine.npz")
 """
 
 import argparse
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -42,6 +44,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--body", default="runner", help="runner (de Leva), selbie (Winter) or a TOML file"
     )
+    parser.add_argument(
+        "--method",
+        choices=("periodic", "shooting"),
+        default="periodic",
+        help="periodic (default) needs no force on the root; shooting, the thesis's method, keeps "
+        "the recorded velocities frame by frame and reports the root residuals",
+    )
     parser.add_argument("--overwrite", action="store_true", help="replace FILE if it exists")
     recording_options.add_arguments(parser)
 
@@ -57,17 +66,24 @@ def run(args: argparse.Namespace) -> None:
         analysis = recording_options.read(args)
         print(f"Read {args.recording}", *analysis.notes, sep="\n  ")
         cycle, speed, model = analysis.cycle, args.speed, model.scaled(lengths=analysis.lengths)
-    stride = solve_with_progress(cycle, model, speed, args.cadence)
+    stride = solve_with_progress(cycle, model, speed, args.cadence, args.method)
     stride.save(args.out, args.overwrite)
     print(describe(stride), f"Wrote {args.out}", sep="\n")
 
 
 def solve_with_progress(
-    cycle: GaitCycle, model: Model, speed: float | None, cadence: float | None = None
+    cycle: GaitCycle,
+    model: Model,
+    speed: float | None,
+    cadence: float | None = None,
+    method: str = "periodic",
 ) -> Stride:
-    """`solve_stride`, counting its iterations on the terminal."""
+    """`solve_stride` or `shoot_stride`, counting its iterations on the terminal."""
+    from stridegym.core.strides.shooting import shoot_stride  # SciPy's optimisers import slowly
+
+    solve: Callable[..., Stride] = shoot_stride if method == "shooting" else solve_stride
     with tqdm(desc="Solving", unit=" iterations", leave=False, disable=None) as progress:
-        return solve_stride(cycle, model, speed, cadence, on_iteration=progress.update)
+        return solve(cycle, model, speed, cadence, on_iteration=progress.update)
 
 
 def describe(stride: Stride) -> str:

@@ -1,0 +1,139 @@
+"""Checks of the default body and integrator, in the states of a stride."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from stridegym.core import anatomy, mechanics
+from stridegym.core.engine.sheet import FRAME, SUBSTEPS
+from stridegym.core.kinematics import pose, segment_angles, sole_gaps
+from stridegym.core.simulator import Contact, Simulator
+from stridegym.core.strides.stride import Stride
+from stridegym.core.validation.report import Plot, Rung, below, figure, near
+from stridegym.core.validation.simple import coast
+
+_IMPACTS = 100
+_DIVISIONS = np.array([1, 2, 3, 4, 6, 8, 16])  # substeps to a frame
+
+
+def conservation(stride: Stride) -> Rung:
+    """Energy, impacts, symmetry and rolling."""
+    energy_gains, spin_changes = _impacts(stride)
+    slip, sinking = _stance_drift(stride)
+    checks = [
+        below("1 s of flight: energy drift / kinetic energy", _flight_drift(stride), 1e-6),
+        below(
+            "impacts: change of angular momentum about the contact", spin_changes, 1e-10, "N m s"
+        ),
+        below("impacts: largest change of energy", energy_gains, 0.0, "J"),
+        below("left and right swapped: difference after a frame", _asymmetry(stride), 1e-10),
+        below("one stance: slip", slip, 1e-6, "m"),
+        below("one stance: sinking", sinking, 1e-6, "m"),
+    ]
+    return Rung("Conservation, on the default runner", checks)
+
+
+def integrator(stride: Stride) -> Rung:
+    """The default integrator against SciPy's adaptive ones."""
+    model, frames = stride.model, range(stride.frames)
+
+    def ends(simulator: Simulator) -> np.ndarray:
+        return np.array([_replay(simulator, stride, frame) for frame in frames])
+
+    reference = Simulator(model, integrator="DOP853", tolerance=1e-12)
+    exact = ends(reference)
+    angle, speed = np.abs(ends(Simulator(model)) - exact)[..., 2:].max(axis=(0, 2))
+    by_bdf = np.abs(ends(Simulator(model, integrator="BDF")) - exact)[:, 0, 2:]
+    sticking = _landing_errors(stride, friction=100.0).mean(axis=1)
+    slipping = _landing_errors(stride, model.friction)
+    coarse = _DIVISIONS < SUBSTEPS  # finer ones meet the tolerance to which events are located
+    order = -np.polyfit(np.log(_DIVISIONS[coarse]), np.log(sticking[coarse]), 1)[0]
+    checks = [
+        below("each frame of a stride: angles from DOP853's", angle, 1e-4, "rad"),
+        figure("the same: angular velocities", speed, "rad/s"),
+        below("BDF, as in the thesis: angles from DOP853's", by_bdf, 1e-7, "rad"),
+        near("order of convergence across a touchdown that sticks", round(order, 1), 4, 0.5),
+        below("early touchdowns that slip: angles", slipping[_DIVISIONS == SUBSTEPS], 1e-4, "rad"),
+    ]
+    plot = Plot(
+        "Across touchdown", "substep, ms", "angle error, rad", 1e3 * FRAME / _DIVISIONS,
+        {"sticking": sticking, "some slipping": slipping.mean(axis=1)},
+        {"fourth order": sticking[0] * (_DIVISIONS[0] / _DIVISIONS) ** 4},
+        logarithmic=True,
+    )  # fmt: skip
+    return Rung("Integrator, on the default runner", checks, (plot,))
+
+
+def _replay(simulator: Simulator, stride: Stride, frame: int) -> np.ndarray:
+    simulator.set_state(stride.q[frame], stride.v[frame])
+    simulator.advance(stride.torques[frame], FRAME)
+    return np.array([simulator.q, simulator.v])
+
+
+def _landing_errors(stride: Stride, friction: float) -> np.ndarray:
+    """The angle error after touchdown's frame: a row a substep, a column a time of landing."""
+    model = replace(stride.model, friction=friction)
+    drops = np.linspace(0.0, 0.9, 10) * sole_gaps(model, stride.q[0])[0]
+
+    def angles(simulator: Simulator, drop: float) -> np.ndarray:
+        simulator.set_state(stride.q[0] - drop * np.eye(model.dof)[1], stride.v[0])
+        simulator.advance(stride.torques[0], FRAME)
+        return simulator.q[2:]
+
+    simulators = [Simulator(model, FRAME / count) for count in _DIVISIONS]
+    simulators.append(Simulator(model, integrator="DOP853", tolerance=1e-12))
+    ends = np.array([[angles(simulator, drop) for drop in drops] for simulator in simulators])
+    return np.abs(ends[:-1] - ends[-1]).max(axis=2)
+
+
+def _flight_drift(stride: Stride) -> float:
+    """A limp runner, let go high above the ground with the velocities of each frame."""
+    model, drifts = stride.model.without_passive(), []
+    for q, v in zip(stride.q[: stride.frames // 2], stride.v, strict=False):
+        _, path, speeds = coast(model, q + 10 * np.eye(model.dof)[1], v, 1.0)
+        drift = np.ptp(mechanics.energy(model, path, speeds))
+        drifts.append(drift / mechanics.kinetic_energy(model, q, v))
+    return max(drifts)
+
+
+def _impacts(stride: Stride) -> tuple[list[float], list[float]]:
+    """Touchdown at random velocities and frictions, so that some stick and some slide."""
+    rng, q, changes = np.random.default_rng(0), stride.q[0].copy(), []
+    gains: list[float] = []
+    q[1] -= sole_gaps(stride.model, q)[0]
+    point = pose(stride.model, q).sole_centers[0] * (1, 0)
+    while len(gains) < _IMPACTS:
+        model = replace(stride.model, friction=rng.uniform(0, 2))
+        before, simulator = stride.v[0] + rng.normal(0, 2, model.dof), Simulator(model)
+        simulator.set_state(q, before)
+        simulator.advance(stride.torques[0], 0.0)
+        if simulator.impact_impulses.any():
+            both = model, [q, q], [before, simulator.v]
+            gains.append(np.diff(mechanics.energy(*both))[0])
+            changes.append(np.ptp(mechanics.angular_momentum(*both, about=point)))
+    return gains, changes
+
+
+def _asymmetry(stride: Stride) -> float:
+    simulator, mirror, worst = Simulator(stride.model), anatomy.MIRROR_COORDINATES, 0.0
+    for frame in range(stride.frames):
+        end = _replay(simulator, stride, frame)
+        simulator.set_state(stride.q[frame, mirror], stride.v[frame, mirror])
+        simulator.advance(stride.torques[frame][:, anatomy.MIRROR_JOINTS], FRAME)
+        worst = max(worst, np.abs(end[:, mirror] - (simulator.q, simulator.v)).max())
+    return worst
+
+
+def _stance_drift(stride: Stride) -> tuple[float, float]:
+    """The right sole, after each substep for which it rolls, in one unbroken simulation."""
+    model, simulator, poses = stride.model, Simulator(stride.model), []
+    simulator.set_state(stride.q[0], stride.v[0])
+    for start, end in stride.torques[: stride.frames // 2]:
+        ramp = np.linspace(start, end, SUBSTEPS + 1)
+        for substep in range(SUBSTEPS):
+            simulator.advance(ramp[substep : substep + 2], FRAME / SUBSTEPS)
+            if simulator.contacts[0] == Contact.ROLLING:
+                poses.append(simulator.q)
+    turned = segment_angles(model, poses)[:, anatomy.SEGMENTS.index("r_foot")]
+    rolled = pose(model, poses).sole_centers[:, 0, 0] + model.soles[0].radius * turned
+    return np.ptp(rolled), np.abs(sole_gaps(model, poses)[:, 0]).max()
