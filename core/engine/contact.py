@@ -7,7 +7,7 @@ accelerations and impulses from velocities.
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from stridegym.core.engine.body import Scalar
+from stridegym.core.engine.body import Globals, Scalar
 from stridegym.core.engine.equations import Contact, Factor, Sparse
 
 # A sliding mode is the sign of the slip.
@@ -23,6 +23,8 @@ SPEED_TOLERANCE = 1e-4
 """A touching sole slower than this many m/s is at rest."""
 PAINLEVE_MARGIN = 0.05
 """Sliding is jammed once friction leaves less than this share of a sole's normal mobility."""
+JAM_LOAD = 200.0
+"""So it is once its friction passes this many N/kg, as that can grow without bound in a step."""
 SINGULARITY_MARGIN = 1e-9
 """The least independence of the active constraints: their determinant over its diagonal."""
 
@@ -107,16 +109,18 @@ def posedness(
     ops: Any,
     matrix: list[list[Scalar]],
     modes: Sequence[Scalar],
-    friction: Scalar,
+    forces: Sequence[Scalar],
+    body: Globals,
     independence: Scalar,
 ) -> Scalar:
     """Negative where finite forces cannot be trusted: redundant constraints, or a jam."""
     margin = independence - SINGULARITY_MARGIN
     for sole, mode in enumerate(modes):
         along, up = 2 * sole, 2 * sole + 1
-        drag = ops.where(mode == ROLLING, 0.0, friction * mode)
+        drag = ops.where(mode == ROLLING, 0.0, body.friction * mode)
         unjammed = (1.0 - PAINLEVE_MARGIN) * matrix[up][up] - drag * matrix[up][along]
-        margin = ops.minimum(unjammed, margin)
+        spare = JAM_LOAD * body.mass - abs(drag * forces[up])
+        margin = ops.minimum(ops.minimum(unjammed, spare), margin)
     return margin
 
 

@@ -69,7 +69,8 @@ class Routines:
             self.write(PROBE.guards + 2 * i, [grip, contact.motion_guard(ops, mode, sole)])
             self.write(sheet.GAPS + i, [sole.gap])
             self.write(sheet.SOLE_VELOCITY + 2 * i, sole.velocity)
-        self.write(PROBE.posedness, [contact.posedness(ops, matrix, modes, friction, independence)])
+        posedness = contact.posedness(ops, matrix, modes, ground, body.globals, independence)
+        self.write(PROBE.posedness, [posedness])
         self.write(sheet.SOLE_BIAS, bias)
         self.write(sheet.UNFORCED, unforced)
         for i, row in enumerate(matrix):

@@ -112,3 +112,15 @@ def test_a_skidding_wheel_ends_up_rolling_at_the_textbook_speed():
     simulator.advance([], 1.0)
     assert simulator.contacts == (Contact.ROLLING,)
     assert simulator.momentum[0] / model.mass == pytest.approx(3 / (1 + share), rel=1e-5)
+
+
+def test_a_sole_that_spins_into_a_jam_stops_without_gaining_energy():
+    # Found by random torques: here the sliding force grows without bound within a substep.
+    # fmt: off
+    # fmt: on
+    model = Model.load()
+    q[1] -= sole_gaps(model, q).min()
+    simulator = started(model, q, v, torque)
+    start = simulator.energy
+    simulator.advance(torque, 1 / 60)
+    assert simulator.energy - start < simulator.work
