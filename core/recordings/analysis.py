@@ -15,7 +15,7 @@ from stridegym.core.recordings.options import Options
 from stridegym.core.recordings.phase import TOO_SHORT, Strides, find_strides, strides_from_strikes
 from stridegym.core.recordings.plane import SideView
 from stridegym.core.recordings.signals import is_seen, smooth, spread
-from stridegym.core.recordings.size import body_lengths
+from stridegym.core.recordings.size import body_scale
 from stridegym.core.strides.cycle import GaitCycle
 
 SAMPLES = 100
@@ -65,7 +65,7 @@ def analyse(view: SideView, source: str, options: Options, notes: list[str]) -> 
 
     phases = np.arange(SAMPLES) / SAMPLES
     _check_posture(_angles(curves, phases))
-    leg = contact.Leg(*(curves[name] for name in _SIDED[2:]), view.leg_length)
+    leg = contact.Leg(view.leg_length, **{name: curves[name] for name in _SIDED[2:]})
     if "hip_y" in curves and spread(curves["hip_y"](np.linspace(0, 1, 50))) < 0.01 * leg.length:
         del curves["hip_y"]
         signals["hip_y"] = np.full(len(view.times), np.nan)
@@ -84,9 +84,16 @@ def analyse(view: SideView, source: str, options: Options, notes: list[str]) -> 
     speed = options.recorded_speed or _speed(hip_speed.mean, swept, notes)
 
     curves = {name: curve.starting_at(start) for name, curve in curves.items()}
-    angles = _angles(curves, phases)
+    scale = body_scale(view, options.height, notes)
+    heights = curves["hip_y"].raised((scale - 1) * leg.length)(phases)
     cycle = GaitCycle(
-        angles, curves["hip_y"](phases), speed, strides.period, duty_factor, leg.length, source
+        _angles(curves, phases),
+        heights,
+        speed,
+        strides.period,
+        duty_factor,
+        scale * leg.length,
+        source,
     )
     motion = _motion(
         signals, offsets, curves, view.times, strides.phase - start, speed - hip_speed.mean
@@ -98,7 +105,7 @@ def analyse(view: SideView, source: str, options: Options, notes: list[str]) -> 
     )
     if len(strikes := motion.strikes) and options.strikes is None:
         notes.append(f"Right touchdowns, s: {listed([f'{t:.3f}' for t in strikes])} (--strikes).")
-    lengths = body_lengths(view, options.height, notes)
+    lengths = {name: scale * size for name, size in view.lengths.items()}
     return Analysis(cycle, lengths, tuple(dict.fromkeys(notes)), motion)
 
 

@@ -27,12 +27,12 @@ def walking(sign: str) -> InputError:
 class Leg:
     """The right leg's mean cycle. The ankle's place is relative to the hip."""
 
+    length: float
     thigh: Curve
     shank: Curve
     foot: Curve
     ankle_x: Curve
     ankle_y: Curve
-    length: float
 
     def sole_rate(self, phases: np.ndarray) -> np.ndarray:
         """How fast the sole moves relative to the hip, as x + iy, in m a cycle."""

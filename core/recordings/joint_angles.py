@@ -87,7 +87,9 @@ def figure_from_angles(
         )
     thigh, shank = lengths or (THIGH_SHARE * height, SHANK_SHARE * height)
 
-    pointers = {n: Pointer(turns[n] @ _FORWARD) for n in ("r_foot", "l_foot", "head") if n in turns}
+    pointers = {
+        n: Pointer(own @ _FORWARD) for n, own in turns.items() if n.endswith(("foot", "head"))
+    }
     if "head" not in pointers and (head := head_pointer(marks)):
         pointers["head"] = head
     joints = pose(height, thigh, shank)
@@ -122,38 +124,37 @@ def _in_radians(angles: Columns, options: Options, notes: list[str]) -> Columns:
 
 def _settle_signs(angles: Columns, mapping: Mapping, options: Options, notes: list[str]) -> None:
     """Make flexion negative at the knee and positive elsewhere, from how running joints move."""
-    stated = {part for part, (name,) in mapping.angles.items() if name[:1] in "+-"}
+    stated = {part for part, (name,) in mapping.angles.items() if name.startswith(("+", "-"))}
+    for knee in sorted({"r_knee", "l_knee"} & angles.keys() - stated):
+        sign = options.knee_sign or _knee_sign(angles[knee], notes)
+        angles[knee] = -angles[knee] if sign == "positive" else angles[knee]
 
-    def flip(part: str, is_needed: bool, note: str) -> None:
-        if is_needed and part not in stated:
+    def flip(joint: str, is_needed: bool, motion: str) -> None:
+        for part in {f"r_{joint}", f"l_{joint}"} & angles.keys() - stated if is_needed else ():
             angles[part] = -angles[part]
-            notes.append(note)
+            notes.append(f"{joint.capitalize()} {motion} is negative in the file (--mapping).")
 
-    for side in SIDES:
-        hip, knee, ankle, elbow = (f"{side}_{joint}" for joint in ("hip", "knee", "ankle", "elbow"))
-        if elbow in angles:
-            note = "Elbow flexion is negative in the file (--mapping)."
-            flip(elbow, typical(angles[elbow]) < -0.2, note)
-        if hip not in angles or knee not in angles:
-            continue
-        if options.knee_sign is None and knee not in stated:
-            if typical(angles[knee]) > np.radians(105):
-                raise InputError(
-                    "Its knee angles lie near 180°, so they seem to be angles between segments. "
-                    "Give flexion angles, which are zero when standing, or joint positions."
-                )
-            sign = "positive" if typical(angles[knee]) > 0 else "negative"
-            notes.append(f"Knee flexion is {sign} in the file (--knee-sign).")
-        else:
-            sign = options.knee_sign or "negative"
-        if sign == "positive" and knee not in stated:
-            angles[knee] = -angles[knee]
-        # The knee is most bent while the thigh swings forward; the ankle pushes off behind.
-        swing = _correlation(np.gradient(angles[hip]), -angles[knee])
-        flip(hip, swing < -0.3, "Hip flexion is negative in the file (--mapping).")
-        if ankle in angles:
-            push = _correlation(angles[hip], angles[ankle])
-            flip(ankle, push < -0.3, "Ankle dorsiflexion is negative in the file (--mapping).")
+    # Both sides are judged together, as one step shows only half of each one's cycle.
+    absent = np.full(len(next(iter(angles.values()))), np.nan)
+
+    def sides(joint: str) -> np.ndarray:
+        return np.array([angles.get(f"{side}_{joint}", absent) for side in SIDES])
+
+    flip("elbow", typical(sides("elbow")) < -0.2, "flexion")
+    # The knee is most bent while the thigh swings forward, and the ankle pushes off behind.
+    flip("hip", _correlation(np.gradient(sides("hip"), axis=1), sides("knee")) > 0.3, "flexion")
+    flip("ankle", _correlation(sides("hip"), sides("ankle")) < -0.3, "dorsiflexion")
+
+
+def _knee_sign(knee: np.ndarray, notes: list[str]) -> str:
+    if typical(knee) > np.radians(105):
+        raise InputError(
+            "Its knee angles lie near 180°, so they seem to be angles between segments. Give "
+            "joint positions, or flexion angles that are zero when standing (--knee-sign)."
+        )
+    sign = "positive" if typical(knee) > 0 else "negative"
+    notes.append(f"Knee flexion is {sign} in the file (--knee-sign).")
+    return sign
 
 
 def _correlation(first: np.ndarray, second: np.ndarray) -> float:

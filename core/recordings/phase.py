@@ -9,8 +9,8 @@ from stridegym.core.errors import InputError
 from stridegym.core.recordings.signals import is_seen, runs, spread
 
 _LEAST_SWING = np.radians(20.0)
-_STEADY = 0.12  # how far a stride's duration or swing may be from the usual one
-_WORST_MISMATCH = 0.3  # between steps, as a share of the legs' own variation
+_STEADY = 0.08  # how far a stride's duration or swing may be from the usual one
+_WORST_MISMATCH = 0.5  # between steps, as a share of the legs' own variation
 
 TOO_SHORT = (
     "It is cut short: it must show both legs for a whole step, or one leg for a whole stride. "
@@ -115,7 +115,7 @@ def _repeat_time(signals: dict[str, np.ndarray], times: np.ndarray) -> tuple[flo
     times, legs = times[start:stop], legs[start:stop, present]
     curve = CubicSpline(times, legs - legs.mean())
     order = np.arange(legs.shape[1])
-    stride = _best_lag(curve, order, slack=-0.03)
+    stride = _best_lag(curve, order, slack=0.0)
     step = (
         _best_lag(curve, np.roll(order, 2), slack=1.5 * (times[1] - times[0]))
         if present.all()
@@ -140,7 +140,7 @@ def _best_lag(curve: CubicSpline, order: np.ndarray, slack: float) -> float | No
     )
     late = early + lags[:, None]
     # Rates tell a leg going forward from one going back, where the overlap is a single instant.
-    scale = 0.25 * curve(curve.x).std(axis=0).sum() / curve(curve.x, 1).std(axis=0).sum()
+    scale = 0.5 * curve(curve.x).std(axis=0).sum() / curve(curve.x, 1).std(axis=0).sum()
     mismatch = sum(
         np.mean((curve(late, nu)[..., order] - curve(early, nu)) ** 2, axis=(1, 2))
         * scale ** (2 * nu)

@@ -3,10 +3,15 @@
 from functools import cache
 from pathlib import Path
 
+import gymnasium as gym
 import numpy as np
 import pytest
 
+from stridegym.agents import load_controller
+from stridegym.cli import main
+from stridegym.core import Stride
 from stridegym.core.anatomy import SEGMENTS
+from stridegym.core.kinematics import segment_angles
 from stridegym.core.recordings import read_cycle, read_table
 
 FOLDER = Path(__file__).resolve().parents[3] / "shared" / "recordings"
@@ -60,3 +65,28 @@ def test_contact_agrees_with_the_force_plate(trial, plate, column):
     assert strike == pytest.approx(touchdown, abs=0.01)
     contact = analysis.cycle.duty_factor * analysis.cycle.period
     assert strike + contact == pytest.approx(toe_off, abs=0.02)
+
+
+@pytest.mark.parametrize("trial", TRIALS)
+def test_from_file_to_a_runner_that_lqr_holds(trial, tmp_path):
+    pytest.importorskip("casadi")
+    file, mass, height, speed, period = TRIALS[trial]
+    out = tmp_path / "mine.npz"
+    flags = ["--mass", mass, "--height", height, "--out", out]
+    flags += ["--static", STATIC[trial]] if trial in STATIC else []
+    assert main(["solve", str(FOLDER / file), *map(str, flags)]) == 0
+
+    stride = Stride.load(out)
+    assert stride.speed == pytest.approx(speed, rel=0.05)
+    assert stride.period == pytest.approx(period, abs=0.03 * period + 1 / 60)  # two whole steps
+    solved = segment_angles(stride.model, stride.sample(np.arange(100) / 100).q)
+    errors = np.degrees(np.sqrt(np.mean((solved - analysis_of(trial).cycle.angles) ** 2, axis=0)))
+    assert errors[SEGMENTS.index("r_thigh") :].max() < 6.0
+
+    env = gym.make("stridegym/Runner-v0", stride=str(out))
+    controller = load_controller("lqr", env)
+    observation, _ = env.reset(seed=0)
+    controller.reset()
+    for _ in range(1000):
+        observation, _, fell, _, info = env.step(controller(observation))
+        assert not fell, info
