@@ -14,7 +14,12 @@ from stridegym.core.engine.body import Body
 from stridegym.core.errors import InputError
 from stridegym.core.model import Model
 
-_NUMPY = SimpleNamespace(sincos=lambda angle: (np.sin(angle), np.cos(angle)), clip=np.clip)
+_NUMPY = SimpleNamespace(
+    sincos=lambda angle: (np.sin(angle), np.cos(angle)),
+    flip=lambda value, sign: value * np.copysign(1.0, sign),
+    clip=np.clip,
+    minimum=np.minimum,
+)
 
 
 class Dynamics(NamedTuple):

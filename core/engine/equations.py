@@ -174,18 +174,16 @@ def bezier(points: Sequence[Scalar], share: Scalar) -> Scalar:
 
 def motor_torque(ops: Any, motor: Motor, command: Scalar, speed: Scalar) -> Scalar:
     """The command, cut to what the motor can deliver at this speed. Braking is at full strength."""
-    most = ops.clip(motor.intercept - motor.slope * speed, 0.0, motor.limit)
-    least = -ops.clip(motor.intercept + motor.slope * speed, 0.0, motor.limit)
-    return ops.clip(command, least, most)
+    available = motor.intercept - motor.slope * ops.flip(speed, command)
+    return ops.flip(ops.clip(available, 0.0, ops.minimum(abs(command), motor.limit)), command)
 
 
 def passive_torque(ops: Any, motor: Motor, angle: Scalar, speed: Scalar) -> Scalar:
     """Damping, and end stops that lose energy and never pull."""
     beyond = angle - ops.clip(angle, motor.low, motor.high)
-    loss = ops.clip(abs(beyond), 0.0, STOP_DAMPING_DEPTH) * ops.clip(
-        STOP_DAMPING * speed, -1.0, 1.0
-    )
-    return -motor.stiffness * (beyond + loss) - motor.damping * speed
+    depth = ops.minimum(abs(beyond), STOP_DAMPING_DEPTH)
+    loss = depth * ops.clip(STOP_DAMPING * speed, -1.0, 1.0)
+    return -(motor.stiffness * (beyond + loss) + motor.damping * speed)
 
 
 class Factor:

@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from llvmlite import ir
+from numpy.polynomial import Chebyshev, Polynomial
 
 from stridegym.core.engine.equations import is_zero
 from stridegym.core.engine.sheet import LANES
@@ -16,9 +17,18 @@ from stridegym.core.engine.sheet import LANES
 DOUBLE = ir.DoubleType()
 ROUTINE = ir.FunctionType(ir.VoidType(), [DOUBLE.as_pointer()])
 
-# Taylor series, exact to round-off within a quarter turn of zero.
-_SINE = [(-1) ** k / math.factorial(2 * k + 1) for k in range(10)]
-_COSINE = [(-1) ** k / math.factorial(2 * k) for k in range(11)]
+
+def _economized(taylor: list[float], terms: int) -> list[float]:
+    """A series in x² cut to fewer terms, with the least error within a quarter turn of zero."""
+    domain = (0.0, (math.pi / 2) ** 2)
+    series = Polynomial(taylor).convert(domain, Chebyshev).truncate(terms)
+    return series.convert(kind=Polynomial).coef.tolist()
+
+
+# Both are exact to about 1e-15.
+_SINE = _economized([(-1) ** k / math.factorial(2 * k + 1) for k in range(12)], 8)
+_COSINE = _economized([(-1) ** k / math.factorial(2 * k) for k in range(12)], 8)
+_ROUNDER = 1.5 * 2.0**52
 
 
 def _comparison(operator: str) -> Callable[["Value", Any], Any]:
@@ -114,14 +124,30 @@ class Tracer:
     def clip(self, value: Any, low: Any, high: Any) -> Value:
         return self.minimum(self.maximum(value, low), high)
 
+    def flip(self, value: Value, sign: Value) -> Value:
+        """`value`, negated where the sign bit of `sign` is set."""
+        return self._from_bits(self.builder.xor(self._bits(value), self._bits(sign, -(2**63))))
+
     def sincos(self, angle: Value) -> tuple[Value, Value]:
         """Polynomials, as the C library's functions take one lane at a time."""
-        half_turns = self.intrinsic("rint", angle * (1 / math.pi))
-        rest = angle - half_turns * math.pi
-        odd = abs(half_turns - 2.0 * self.intrinsic("rint", half_turns * 0.5))
-        sign, square = 1.0 - 2.0 * odd, rest * rest
-        sine, cosine = _polynomial(_SINE, square), _polynomial(_COSINE, square)
-        return Value(self, (sine * (rest * sign)).code), Value(self, (cosine * sign).code)
+        # Adding this rounds to a whole number, and leaves its parity in the lowest bit.
+        shifted = angle * (1 / math.pi) + _ROUNDER
+        rest = angle - (shifted - _ROUNDER) * math.pi
+        bits = self._bits(shifted)
+        odd = self._from_bits(self.builder.shl(bits, self._splat(bits.type, 63)))
+        square = rest * rest
+        sine, cosine = _polynomial(_SINE, square) * rest, _polynomial(_COSINE, square)
+        return self.flip(sine, odd), self.flip(cosine, odd)
+
+    def _splat(self, kind: ir.Type, value: Any) -> ir.Value:
+        return ir.Constant(kind, value if self._width == 1 else [value] * self._width)
+
+    def _bits(self, value: Value, mask: int = -1) -> ir.Value:
+        kind = ir.IntType(64) if self._width == 1 else ir.VectorType(ir.IntType(64), self._width)
+        return self.builder.and_(self.builder.bitcast(value.code, kind), self._splat(kind, mask))
+
+    def _from_bits(self, bits: ir.Value) -> Value:
+        return Value(self, self.builder.bitcast(bits, self._type))
 
     def apply(self, instruction: Callable[..., ir.Value], *operands: Any) -> Value:
         return Value(self, instruction(*map(self._code, operands)))
@@ -136,7 +162,7 @@ class Tracer:
     def _code(self, value: Any) -> ir.Value:
         if isinstance(value, Value):
             return value.code
-        return ir.Constant(self._type, value if self._width == 1 else [value] * self._width)
+        return self._splat(self._type, value)
 
     def _at(self, row: int) -> ir.Value:
         address = self.builder.gep(self._column, [ir.IntType(64)(row * LANES)])
