@@ -56,6 +56,7 @@ def _dispatch_type(context: Any, column: Any, routine: Any, key: Any) -> Any:
         for number, (name, function) in enumerate(functions.items()):
             function.linkage = "internal"
             function.attributes.add("noinline")
+            function.attributes.alignstack = 64  # or spilled vectors straddle cache lines
             tracer = Tracer(function, functions, width)
             getattr(Routines(variant, tracer), name)()
             tracer.builder.ret_void()
