@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numba
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -101,11 +102,13 @@ class RunnerBatch:
     def _attach(self, **arrays: np.ndarray) -> None:
         self.world = layout.World(program(self.variant, lanes=self.count > 1), **arrays)
         self._workers = Workers(self.world, self.threads)
+        # Typing the arguments anew at each call would cost a tenth of a single runner's step.
+        self._work = work.compile((numba.typeof(self.world), *[numba.int64] * 5))
 
     def __getstate__(self) -> dict[str, Any]:
         arrays = self.world._asdict()
         del arrays["code"]
-        return {**self.__dict__, "world": arrays, "_workers": None}
+        return {**self.__dict__, "world": arrays, "_workers": None, "_work": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
@@ -199,21 +202,19 @@ class RunnerBatch:
     def set_actions(self, actions: ArrayLike, shape: tuple[int, ...]) -> None:
         """Take the next actions, which the caller gives in this shape."""
         try:
-            if (found := np.shape(actions)) == shape:
-                self.world.actions[:] = actions
+            array = np.asarray(actions)
+            if array.shape == shape:
+                self.world.actions[...] = array
                 return
         except (TypeError, ValueError):
             raise InputError(f"An action must be an array of numbers, not {actions!r}.") from None
-        raise InputError(f"The action has shape {found}, but must have shape {shape}.")
+        raise InputError(f"The action has shape {array.shape}, but must have shape {shape}.")
 
     def step(self, first_frame: int = 0, last_frame: int | None = None) -> None:
         """Carry out the actions, or some of their frames."""
         if not self.has_started:
             raise InputError("There is no episode to step. Call reset() first.")
-        job = self.world.job
-        job[layout.FIRST_FRAME] = first_frame
-        job[layout.LAST_FRAME] = last_frame or self.action_frames
-        if not self._run(layout.STEP_JOB):
+        if not self._run(layout.STEP_JOB, first_frame, last_frame or self.action_frames):
             runner, entry = np.argwhere(np.isnan(self.world.actions))[0]
             whose = f" of environment {runner}" if self.count > 1 else ""
             raise InputError(
@@ -221,11 +222,10 @@ class RunnerBatch:
                 "check the policy that produced it."
             )
 
-    def _run(self, kind: int) -> bool:
-        self.world.job[layout.KIND] = kind
+    def _run(self, kind: int, first_frame: int = 0, last_frame: int = 0) -> bool:
         if self.threads > 1:
             self._workers.wake()
-        return work(self.world, 0, self.threads)
+        return self._work(self.world, 0, self.threads, kind, first_frame, last_frame)
 
     def close(self) -> None:
         """Stop the threads."""

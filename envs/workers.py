@@ -43,7 +43,7 @@ def _serve(
     world: World, number: int, threads: int, alarm: threading.Event, stopped: threading.Event
 ) -> None:
     while not stopped.is_set() and alarm.wait():
-        work(world, number, threads)
+        work(world, number, threads, 0, 0, 0)
         alarm.clear()
 
 

@@ -54,10 +54,12 @@ def release(s: np.ndarray) -> None:
 
 @helper
 def plant(code: np.ndarray, s: np.ndarray, sole: int) -> None:
-    """Put one sole on the ground and at rest, by the least change in the mass metric."""
+    """Put one sole on the ground and at rest, by the least change in the mass metric.
+
+    The probe must hold the evaluated present state.
+    """
     release(s)
     s[MODES + sole] = SLIDING_FORWARD
-    run(code, s, routines.REFRESH)
     for _ in range(_PLANT_ITERATIONS):
         if abs(s[sheet.GAPS + sole]) > _GUARD_TOLERANCES[1]:
             s[UNFORCED + 2 * sole + 1] = s[sheet.GAPS + sole]

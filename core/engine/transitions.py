@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from stridegym.core.engine import sheet
+from stridegym.core.engine import routines, sheet
 from stridegym.core.engine.compiling import kernel
 from stridegym.core.engine.program import DOF
 from stridegym.core.engine.sheet import LANES, NOW
-from stridegym.core.engine.stepper import plant, refresh_block, release, substep_block
+from stridegym.core.engine.stepper import plant, refresh_block, release, run_block, substep_block
 
 
 @kernel
@@ -20,7 +20,7 @@ def advance_states(
 ) -> None:
     dof = code[DOF]
     for start in range(0, len(states), LANES):
-        count = min(LANES, len(states) - start)
+        count, plants = min(LANES, len(states) - start), False
         for lane in range(count):
             s, case = block[:, lane], start + lane
             s[NOW.time] = 0.0
@@ -29,8 +29,12 @@ def advance_states(
             for i in range(profiles.shape[1]):
                 s[sheet.PROFILE + i] = profiles[case, i]
             release(s)
-            if planted[case] >= 0:
-                plant(code, s, planted[case])
+            plants |= planted[case] >= 0
+        if plants:
+            run_block(code, block, 0, count, routines.REFRESH)
+        for lane in range(count):
+            if planted[start + lane] >= 0:
+                plant(code, block[:, lane], planted[start + lane])
         refresh_block(code, block, 0, count)
         for _ in range(sheet.SUBSTEPS):
             substep_block(code, block, 0, count)

@@ -8,7 +8,7 @@ import numpy as np
 from stridegym.core.engine import routines, sheet, stepper
 from stridegym.core.engine.compiling import helper
 from stridegym.core.engine.contact import PLANTED_GAP, SPEED_TOLERANCE
-from stridegym.core.engine.modes import run
+from stridegym.core.engine.modes import run, settle
 from stridegym.core.engine.sheet import FRAME, GAPS, NOW, SUBSTEP, SUBSTEPS
 from stridegym.envs.kernel import layout, reference
 from stridegym.envs.kernel.layout import DOF, JOINTS, SEGMENTS, World
@@ -81,10 +81,15 @@ def start(world: World, index: int, s: np.ndarray) -> None:
     run(code, s, routines.REFRESH)
     lower = 0 if s[GAPS] <= s[GAPS + 1] else 1
     s[NOW.q + 1] += row[layout.REF_GAP] - s[GAPS + lower]
-    slip, rise = s[sheet.SOLE_VELOCITY + 2 * lower], s[sheet.SOLE_VELOCITY + 2 * lower + 1]
-    if row[layout.REF_GAP] < PLANTED_GAP and max(abs(slip), abs(rise)) > SPEED_TOLERANCE:
-        stepper.plant(code, s, lower)
-    stepper.refresh(code, s)
+    if row[layout.REF_GAP] < PLANTED_GAP:
+        s[GAPS + lower] = 0.0
+        slip, rise = s[sheet.SOLE_VELOCITY + 2 * lower], s[sheet.SOLE_VELOCITY + 2 * lower + 1]
+        if max(abs(slip), abs(rise)) > SPEED_TOLERANCE:
+            stepper.plant(code, s, lower)
+        else:
+            run(code, s, routines.REFRESH)
+        if s[sheet.TROUBLE]:
+            settle(code, s)
     runner.start_x = s[NOW.q]
     s[sheet.WORK] = s[sheet.POSITIVE_WORK] = s[sheet.EVALUATIONS] = 0.0
     for i in range(sheet.CONTACT_SIZE):

@@ -11,7 +11,17 @@ from numba import types
 from numba.extending import intrinsic
 
 from stridegym.core.engine.compiling import helper, kernel
-from stridegym.envs.kernel.layout import CLAIMS, FINISHED, GENERATION, KIND, LINE, STEP_JOB, World
+from stridegym.envs.kernel.layout import (
+    CLAIMS,
+    FINISHED,
+    FIRST_FRAME,
+    GENERATION,
+    KIND,
+    LAST_FRAME,
+    LINE,
+    STEP_JOB,
+    World,
+)
 from stridegym.envs.kernel.stepping import do_job
 
 PATIENCE = 2_000_000
@@ -56,19 +66,20 @@ def _claim_blocks(world: World, generation: int, thread: int, threads: int) -> N
 
 
 @kernel
-def work(world: World, thread: int, threads: int) -> bool:
-    """As thread 0, do the job in `world.job`; as any other, help with jobs until none come.
+def work(world: World, thread: int, threads: int, kind: int, first: int, last: int) -> bool:
+    """As thread 0, do a job of this kind; as any other, help with jobs until none come.
 
-    Returns False, having changed nothing, if an action holds NaN.
+    A step covers the frames of the action from `first` up to `last`. Returns False, having
+    changed nothing, if an action holds NaN.
     """
     job = world.job
     if thread == 0:
         faulty = False
         for value in world.actions.flat:
             faulty |= math.isnan(value)
-        if faulty and job[KIND] == STEP_JOB:
+        if faulty and kind == STEP_JOB:
             return False
-        job[FINISHED] = 0
+        job[KIND], job[FIRST_FRAME], job[LAST_FRAME], job[FINISHED] = kind, first, last, 0
         _add(job, GENERATION, 1)
     seen = idle = 0
     while idle < PATIENCE:
