@@ -20,11 +20,12 @@ def touching(model, rng, soles, speed=1.0):
         q, v = 0.6 * rng.uniform(-1, 1, model.dof), rng.normal(0, speed, model.dof)
         q[1] -= sole_gaps(model, q).min()
         for _ in range(8):
-            rows = dynamics(model, q, v).sole_jacobians[soles, 1]
-            q -= np.linalg.pinv(rows) @ sole_gaps(model, q)[soles]
-        gaps = sole_gaps(model, q)
-        if np.abs(gaps[soles]).max() < 1e-14 and (np.delete(gaps, soles) > 0.01).all():
-            return q, v
+            gaps = sole_gaps(model, q)
+            if (np.delete(gaps, soles) < 0.01).any():
+                break
+            if np.abs(gaps[soles]).max() < 1e-14:
+                return q, v
+            q -= np.linalg.pinv(dynamics(model, q, v).sole_jacobians[soles, 1]) @ gaps[soles]
 
 
 def resting(model, rng, soles, speed=1.0, slip=0.0):

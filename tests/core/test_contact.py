@@ -115,12 +115,13 @@ def test_a_skidding_wheel_ends_up_rolling_at_the_textbook_speed():
 
 
 def test_a_sole_that_spins_into_a_jam_stops_without_gaining_energy():
-    # Found by random torques: here the sliding force grows without bound within a substep.
-    # fmt: off
-    # fmt: on
-    model = Model.load()
+    # Found by random torques: near this state, friction grows without bound within a substep.
+    q = np.array([0, 0, -1, -18, -89, 103, -37, 216, 52, -42, 44, -52, -102, 46]) / 100
+    v = np.array([49, -4, 26, -84, -75, 54, -90, 124, -88, 140, -976, -7, -206, -425]) / 10
+    torque, model = [14, 6, 37, 1, -25, 46, 188, -46, -30, 25, -72], Model.load()
     q[1] -= sole_gaps(model, q).min()
-    simulator = started(model, q, v, torque)
-    start = simulator.energy
-    simulator.advance(torque, 1 / 60)
-    assert simulator.energy - start < simulator.work
+    for scale in np.linspace(0.8, 1.2, 50):
+        simulator = started(model, q, scale * v, torque)
+        start = simulator.energy
+        simulator.advance(torque, 1 / 60)
+        assert simulator.energy - start < simulator.work
