@@ -116,9 +116,18 @@ class TorquePlots:
             np.abs(document.profile.torques).max(axis=(0, 1)),
             np.abs(self._handles()[1]).max(axis=0),
         ]
+        motion, span = document.motion, document.reference.span
+        if document.profile.feedback and not motion.ending:
+            for start in range(0, motion.frames, span):
+                sizes.append(np.abs(self._corrected(start)).max(axis=(0, 1)))
         largest = np.maximum(np.max(sizes, axis=0), 10.0)
         step = 10 ** np.floor(np.log10(largest)) / 2
         self._ranges = np.ceil(largest / step) * step
+
+    def _corrected(self, start: int) -> np.ndarray:
+        """The torques with feedback in the span from a frame, on the profile's own sides."""
+        reference, torques = self.document.reference, self.document.motion.torques
+        return reference.swap_sides(torques[start : start + reference.span], start)
 
     def _track(self) -> pygame.Rect:
         top = self.box.top + _LEGEND + _TITLE
@@ -175,8 +184,7 @@ class TorquePlots:
         curve(_REFERENCE, reference.torques[:span], bold=True)
         start = int(position // span) * span
         if document.profile.feedback and start < document.motion.frames:
-            corrected = reference.swap_sides(document.motion.torques[start : start + span], start)
-            curve(palette.VERMILION, corrected, bold=False)
+            curve(palette.VERMILION, self._corrected(start), bold=False)
         curve(palette.BLUE, document.profile.torques, bold=True)
 
     def _draw_handles(self, surface: pygame.Surface, joint: int, active: int | None) -> None:

@@ -65,7 +65,9 @@ def strip(figure: Figure, cycles: Cycles) -> None:
                 line["linewidth"] = 2.2 - side
             points = np.array([origin, end])
             if segment.sole:
-                arc = rotate(angle + np.linspace(-0.7, 1.0, 12), (0.0, -segment.sole.radius))
+                sole = segment.sole
+                reach = (np.linspace(-0.2, 1.0, 12) * segment.end[0] - sole.center[0]) / sole.radius
+                arc = rotate(angle + np.arcsin(reach.clip(-0.9, 0.9)), (0.0, -sole.radius))
                 points = np.vstack([origin, next(centers) + arc, origin])
             elif segment.name == "head":
                 points = ends[0] + rotate(angle, [(0.0, 0.0), (0.0, 0.115 * model.height)])

@@ -64,8 +64,17 @@ def _rows(sides: tuple[Cycles, Cycles], speed: float) -> str:
         people = f"{mean:.{decimals}f} ± {deviation:.{decimals}f}"
         comparison = _comparison((ours[name] - mean) / deviation)
         rows.append(_row(figure.label, figure.unit, value, people, *comparison))
-    work = f"{ours['cost_of_transport']:.2f} mechanical"
-    rows.append(_row("Cost of transport", "J/(kg m)", work, f"{_METABOLIC_COST} metabolic", "", ""))
+    work = f"{ours['cost_of_transport']:.2f}<small>mechanical</small>"
+    rows.append(
+        _row(
+            "Cost of transport",
+            "J/(kg m)",
+            work,
+            f"{_METABOLIC_COST}<small>metabolic</small>",
+            "",
+            "",
+        )
+    )
     return "\n".join(rows)
 
 

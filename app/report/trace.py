@@ -39,10 +39,8 @@ class Trace:
         """A stride repeated a few times, from a quarter of a cycle before right touchdown."""
         count = stride.frames * _PER_FRAME
         sample = stride.sample((np.arange(_STRIDES * count) + 0.5) / count - 0.25)
-        notes = stride.notes
-        if stride.root_forces is not None:
-            notes += ("This stride needs residual forces on the trunk, which are not shown.",)
-        return cls(stride.model, sample.q, sample.v, sample.torque, sample.sole_forces, notes)
+        motion = sample.q, sample.v, sample.torque, sample.sole_forces
+        return cls(stride.model, *motion, stride.notes)
 
     @classmethod
     def of_run(cls, run: Run, seconds: float, seed: int) -> "Trace":

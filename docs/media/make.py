@@ -68,7 +68,7 @@ def play(desktop: Desktop) -> None:
     shown = player.Player(run, seed=0)
     with desktop.showing(shown.update, player.SIZE):
         desktop.key("Up", "Up")
-        while shown.scene.time < 2 or not 0.2 < run.runner.phase < 0.25:
+        while shown.scene.time < 2 or not 0.26 < run.runner.phase < 0.3:
             shown.update()
         desktop.key("space")
         desktop.hold((250, 230), (120, 0))
