@@ -24,17 +24,21 @@ def ideal(name, **changes):
     return replace(Model.load(name).without_passive().without_torque_limits(), **changes)
 
 
-def assert_equal(actual, expected):
-    np.testing.assert_allclose(actual, expected, rtol=0, atol=1e-9)
+def assert_equal(actual, expected, tolerance=1e-9):
+    np.testing.assert_allclose(actual, expected, rtol=0, atol=tolerance)
 
 
 def assert_same_forces(simulator, torque, loads=None):
     contacts = [MODES[contact] for contact in simulator.contacts]
     other = CartesianModel(simulator.model, simulator.q, simulator.v)
     expected = other.accelerations(torque, contacts, loads)
-    assert_equal(simulator.acceleration, expected.rates)
-    assert_equal(simulator.joint_forces, expected.joint_forces)
-    assert_equal(simulator.sole_forces, expected.sole_forces)
+    tolerance = 1e-9
+    if {1, -1} & set(contacts):
+        # Near a jam, sliding gives accelerations of 1e4 and more, and round-off to match.
+        tolerance = max(tolerance, 1e-12 * np.abs(expected.rates).max())
+    assert_equal(simulator.acceleration, expected.rates, tolerance)
+    assert_equal(simulator.joint_forces, expected.joint_forces, tolerance)
+    assert_equal(simulator.sole_forces, expected.sole_forces, tolerance)
 
 
 def some(make, soles, mode):

@@ -1,5 +1,6 @@
 """Inverse dynamics, linearisation and the other quantities that follow from a state."""
 
+import gymnasium as gym
 import numpy as np
 import pytest
 from scipy.linalg import expm
@@ -100,3 +101,18 @@ def test_the_linearisation_predicts_a_small_change_in_stance():
     flow = expm(duration * np.block([[linear.A, linear.B], [np.zeros((11, 39))]]))
     actual = ends[1] - ends[0]
     np.testing.assert_allclose(flow[:28, 28:] @ change, actual, atol=1e-3 * np.abs(actual).max())
+
+
+@pytest.mark.parametrize("task", ["Runner-v0", "RunnerStride-v0", "RunnerRobust-v0"])
+def test_an_environments_simulator_obeys_newton_for_its_present_body(task):
+    env, loaded = gym.make(f"stridegym/{task}"), 0
+    for seed in range(6):
+        env.reset(seed=seed)
+        for _ in range(2):
+            s = env.unwrapped.simulator
+            forces = inverse_dynamics(s.model, s.q, s.v, s.acceleration, s.sole_forces)
+            np.testing.assert_allclose(forces, [0, 0, 0, *s.torque], rtol=0, atol=1e-8)
+            assert s.joint_forces.any()
+            loaded += s.ground_force[1] > 0
+            env.step(env.unwrapped.reference_action())
+    assert loaded or task == "RunnerStride-v0"  # whose actions begin and end in flight
