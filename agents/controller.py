@@ -1,15 +1,31 @@
 """The one interface of all controllers."""
 
+from collections.abc import Callable
 from typing import Protocol
 
+import gymnasium
 import numpy as np
+
+from stridegym.core.errors import InputError
 
 
 class Controller(Protocol):
-    """Made for one environment. Call `reset` after each of its resets, then once a step."""
+    """Made for one environment. Call `reset` after each of its resets, then once a step.
+
+    A controller may also have `reads_state`: True if it reads the simulator, False if it goes by
+    the observation and the reference alone. The scoreboard shows it.
+    """
 
     def reset(self) -> None:
         """Forget the last episode."""
 
     def __call__(self, observation: np.ndarray) -> np.ndarray:
         """The next action."""
+
+
+Factory = Callable[[gymnasium.Env], Controller]
+"""Makes a controller for an environment from `gym.make`. A class will do."""
+
+
+class NotApplicableError(InputError):
+    """A controller that has no meaning in a task. The scoreboard notes it and goes on."""

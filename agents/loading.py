@@ -1,19 +1,113 @@
-"""Finds a controller by name."""
+"""Finds a controller by name, by path, or as "module:factory"."""
+
+import functools
+import importlib
+import os
+import re
+import sys
+from collections.abc import Callable
+from pathlib import Path
 
 import gymnasium
 
-from stridegym.agents.controller import Controller
+from stridegym.agents import policy
+from stridegym.agents.controller import Controller, Factory
 from stridegym.agents.lqr import LqrController
-from stridegym.core.errors import InputError, unknown
+from stridegym.agents.mpc import MpcController
+from stridegym.agents.pd import PdController, RaibertController
+from stridegym.agents.replay import ReplayController
+from stridegym.agents.step_lqr import StepLqrController
+from stridegym.core.errors import InputError, StridegymError, unknown
+from stridegym.core.files import PathLike
 from stridegym.envs import RunnerEnv
 
-CONTROLLERS = {"lqr": LqrController}
+
+def _lqr(env: RunnerEnv) -> Controller:
+    return LqrController(env) if env.task.action_span == "frame" else StepLqrController(env)
 
 
-def load_controller(name: str, env: gymnasium.Env) -> Controller:
-    """A controller for an environment from `gym.make`."""
-    if not isinstance(env.unwrapped, RunnerEnv):
+_MODEL_BASED: dict[str, Callable[[RunnerEnv], Controller]] = {
+    "replay": ReplayController,
+    "pd": PdController,
+    "raibert": RaibertController,
+    "lqr": _lqr,
+    "mpc": MpcController,
+}
+CONTROLLERS = (*_MODEL_BASED, *policy.SHIPPED)
+"""The names of the shipped controllers."""
+
+_FACTORY_NAME = re.compile(r"\w[\w.]*:\w[\w.]*")
+
+
+def load_controller(source: PathLike | Factory, env: gymnasium.Env) -> Controller:
+    """A controller for an environment from `gym.make`.
+
+    Args:
+        source: One of `CONTROLLERS`; a run folder, a policy's `.npz` file or a stable-baselines3
+            `.zip` file; or a factory, itself or as "module:factory". Zip files and factories run
+            code, so must be trusted. A module is looked for in the current folder too.
+        env: What the controller acts in. A factory is called with it.
+
+    Raises:
+        NotApplicableError: The controller is for other settings. The message says which.
+    """
+    runner = getattr(env, "unwrapped", None)
+    if not isinstance(runner, RunnerEnv):
         raise InputError("A controller needs a stridegym environment from gym.make.")
-    if name not in CONTROLLERS:
-        raise unknown("controller", name, CONTROLLERS)
-    return CONTROLLERS[name](env.unwrapped)
+    found = resolve(source)
+    if callable(found):
+        return _build(found, env)
+    return _MODEL_BASED[found](runner) if found in _MODEL_BASED else policy.load_policy(found, env)
+
+
+def resolve(source: PathLike | Factory) -> str | Factory:
+    """A shipped name, a path that exists, or an imported factory. Anything else is refused."""
+    if callable(source):
+        return source
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"A controller is given by a name, a path or a factory, not {source!r}.")
+    name = os.fspath(source)
+    if name in CONTROLLERS or (name and os.path.exists(name)):  # noqa: PTH110 (it never raises)
+        return name
+    if _FACTORY_NAME.fullmatch(name):
+        return _import_factory(name)
+    raise InputError(
+        f"{unknown('controller', name, CONTROLLERS)} Or give an existing run folder or policy "
+        "file, or module:factory."
+    )
+
+
+def _import_factory(name: str) -> Factory:
+    module, attributes = name.split(":")
+    # An installed command, unlike `python`, does not look in the current folder.
+    if not {"", str(Path.cwd())} & set(sys.path):
+        sys.path.insert(0, str(Path.cwd()))
+    try:
+        factory = functools.reduce(getattr, attributes.split("."), importlib.import_module(module))
+    except (Exception, SystemExit) as error:
+        raise InputError(
+            f"Cannot import {name} ({type(error).__name__}: {error}). Give module:factory, with "
+            "the module installed or in the current folder, and named without .py."
+        ) from error
+    if not callable(factory):
+        raise InputError(f"{name} cannot be called. Name a class or function that takes the env.")
+    return factory
+
+
+def _build(factory: Factory, env: gymnasium.Env) -> Controller:
+    name = getattr(factory, "__name__", "The factory")
+    try:
+        controller = factory(env)
+    except StridegymError:
+        raise
+    except (Exception, SystemExit) as error:
+        raise InputError(
+            f"{name} raised {type(error).__name__}: {error}. It is called with the environment, "
+            "and must return a controller."
+        ) from error
+    if not (callable(controller) and callable(getattr(controller, "reset", None))):
+        raise InputError(
+            f"{name} returned a {type(controller).__name__}, which is not a controller. "
+            "Return an object with reset() and __call__(observation)."
+        )
+    return controller

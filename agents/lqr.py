@@ -4,8 +4,8 @@ from functools import lru_cache
 
 import numpy as np
 
+from stridegym.agents.controller import NotApplicableError
 from stridegym.core import Stride
-from stridegym.core.errors import InputError
 from stridegym.core.strides.feedback import Feedback
 from stridegym.envs import RunnerEnv
 
@@ -23,7 +23,7 @@ class LqrController:
 
     def __init__(self, env: RunnerEnv) -> None:
         if env.task.action_span != "frame":
-            raise InputError("lqr acts once a frame. Use it on a task with action_span='frame'.")
+            raise NotApplicableError("This acts once a frame. For footsteps use StepLqrController.")
         self._env = env
         held = env.task.control_points == 1
         self._feedback = {stride: feedback_about(stride, held) for stride in env.setup.strides}

@@ -1,0 +1,83 @@
+"""Feedback laws that are a short table of gains, switched by which feet are on the ground.
+
+A gain is named "joint.error", and is the torque, in N m, set against one SI unit of that error.
+A leg's joints have one gain in stance and another in swing, as in "stance_hip.trunk".
+"""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from stridegym.core import anatomy
+from stridegym.core.files import read_preset
+from stridegym.envs.kernel.layout import DOF, FIRST_JOINT, JOINTS, POSITION_UNITS, VELOCITY_UNITS
+from stridegym.envs.task import Setup
+
+FORMAT_VERSION = 1
+END_SHARE = "end_share"
+"""The one entry that is not a gain: the correction at an action's end, over that at its start."""
+
+Gains = Mapping[str, float]
+
+# An observation starts with the errors in q, without hip x, and in v.
+_UNITS = np.concatenate([POSITION_UNITS[1:], VELOCITY_UNITS])
+_BODY_ERRORS = {"height": 0, "trunk": 1, "speed": DOF - 1, "rise": DOF, "trunk_rate": DOF + 1}
+_JOINT_ERRORS = {"angle": FIRST_JOINT - 1, "rate": DOF - 1 + FIRST_JOINT}
+_SOLE_OF_JOINT = np.array([int(name.startswith("l_")) for name in anatomy.JOINTS])
+_STANCE_SHARE = 0.7  # of a footstep, near that of the shipped strides
+
+
+def shipped_gains(controller: str, setup: Setup) -> dict[str, float]:
+    """The gains tuned for the shipped task that is most like this one."""
+    if setup.task.action_span == "step":
+        task = "stride"
+    elif len(setup.strides) > 1:
+        task = "speed"
+    else:
+        task = "robust" if setup.task.push_impulse[1] or setup.task.action_delay[1] else "runner"
+    return read_gains(controller, task)
+
+
+def read_gains(controller: str, task: str) -> dict[str, float]:
+    """The gains that scripts/tune_gains.py wrote for one controller and task."""
+    return read_preset("controllers", "controller", controller, FORMAT_VERSION)[task]
+
+
+class GainLaw:
+    """Turns observations into corrections of the stride's action, with gains for each runner."""
+
+    def __init__(self, setup: Setup, gains: Sequence[Gains]) -> None:
+        self._task = setup.task
+        scale = -_UNITS / setup.bodies[0].torque_limits[:, None]
+        self._matrices = np.array([_matrices(each) for each in gains]) * scale
+        ends = np.array([each[END_SHARE] for each in gains])
+        points = setup.task.control_points
+        self._times = np.linspace(0, 1, points) if points > 1 else np.array([0.5])
+        self._shares = (1 + np.outer(ends - 1, self._times))[:, :, None]
+
+    def __call__(self, observations: np.ndarray) -> np.ndarray:
+        """For each runner's observation, what to add to its action."""
+        torques = self._matrices @ observations[:, None, : len(_UNITS), None]
+        in_swing, in_stance = torques[:, None, 0, :, 0], torques[:, None, 1, :, 0]
+        down = self._soles_down(observations)[..., _SOLE_OF_JOINT]
+        return (self._shares * np.where(down, in_stance, in_swing)).reshape(len(torques), -1)
+
+    def _soles_down(self, observations: np.ndarray) -> np.ndarray:
+        """By runner, control point and sole: as sensed, or over a whole footstep as expected."""
+        if self._task.action_span == "frame":
+            return observations[:, None, len(_UNITS) : len(_UNITS) + 2] > 0
+        landing = np.zeros(len(observations)) if self._task.mirror else observations[:, -1]
+        return (self._times < _STANCE_SHARE)[:, None] & (landing[:, None, None] == [0, 1])
+
+
+def _matrices(gains: Gains) -> np.ndarray:
+    """From errors to torques, in swing and in stance."""
+    matrices = np.zeros((2, JOINTS, len(_UNITS)))
+    for name in gains.keys() - {END_SHARE}:
+        group, error = name.split(".")
+        mode, _, kind = group.rpartition("_")
+        modes = {"swing": 0, "stance": 1, "": slice(None)}[mode]
+        for joint in (j for j, full in enumerate(anatomy.JOINTS) if full.endswith(kind)):
+            column = _JOINT_ERRORS[error] + joint if error in _JOINT_ERRORS else _BODY_ERRORS[error]
+            matrices[modes, joint, column] = gains[name]
+    return matrices

@@ -1,0 +1,81 @@
+"""The metrics, and one controller's scores."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+from stridegym.agents.scoreboard import intervals
+from stridegym.agents.scoreboard.episode import SURVIVED, Episode
+from stridegym.agents.scoreboard.intervals import Estimate
+from stridegym.agents.scoreboard.pushes import PushLimit
+
+
+class Metric(NamedTuple):
+    """How a score is shown."""
+
+    label: str
+    unit: str
+    decimals: int
+
+
+METRICS = {
+    "survival": Metric("Survival", "%", 0),
+    "duration": Metric("Duration", "s", 2),
+    "return": Metric("Return", "", 1),
+    "tracking_error": Metric("Tracking error", "°", 2),
+    "speed_error": Metric("Speed error", "m/s", 3),
+    "cost_of_transport": Metric("Cost of transport", "", 3),
+    "roughness": Metric("Roughness", "N m/s", 0),
+    "push": Metric("Push", "N s", 0),
+    "weakest_push": Metric("Weakest push", "N s", 0),
+    "compute": Metric("Compute", "ms", 3),
+    "slowest_action": Metric("Slowest action", "ms", 1),
+}
+TIMINGS = ("compute", "slowest_action")
+"""The only metrics that differ between runs with the same seeds."""
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One controller in one environment.
+
+    Attributes:
+        reads_state: Whether it reads the true state; None if it does not say.
+        refusal: Why it did not run, if so.
+        applies: False if that is because it is not for this task, which is no fault.
+    """
+
+    controller: str
+    env: str
+    reads_state: bool | None = None
+    episodes: tuple[Episode, ...] = ()
+    pushes: tuple[PushLimit, ...] = ()
+    refusal: str = ""
+    applies: bool = True
+
+    @property
+    def endings(self) -> dict[str, int]:
+        """How many episodes ended in each way, the commonest first."""
+        return dict(Counter(episode.ending for episode in self.episodes).most_common())
+
+    @cached_property
+    def scores(self) -> dict[str, Estimate]:
+        """Each of `METRICS`, with its 95 % interval."""
+        scores = {
+            name: intervals.mean([e.measures.get(name, math.nan) for e in self.episodes])
+            for name in METRICS
+        }
+        if self.episodes:
+            survivors = self.endings.get(SURVIVED, 0)
+            scores["survival"] = intervals.percentage(survivors, len(self.episodes))
+        if impulses := [limit.impulse for limit in self.pushes]:
+            scores |= {"push": intervals.mean(impulses), "weakest_push": Estimate(min(impulses))}
+        return scores
+
+
+def by_env(entries: Sequence[Entry]) -> dict[str, list[Entry]]:
+    """The entries of each environment, in their order."""
+    return {e.env: [other for other in entries if other.env == e.env] for e in entries}

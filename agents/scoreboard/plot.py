@@ -1,0 +1,65 @@
+"""The comparison plot: a row for each environment and a panel for each metric."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from stridegym.agents.scoreboard.entry import METRICS, Entry, by_env
+from stridegym.core.files import PathLike, atomic_path
+from stridegym.core.validation.figure import check_drawable
+
+_PANELS = ("survival", "return", "tracking_error", "speed_error", "roughness", "push", "compute")
+_LONGEST_LABEL = 28
+# Okabe and Ito's colours, by whether a controller reads the true state.
+_KINDS = {
+    False: ("#0072B2", "reads the observation"),
+    True: ("#E69F00", "reads the true state"),
+    None: ("#999999", "does not say what it reads"),
+}
+
+
+def save(entries: Sequence[Entry], path: PathLike, overwrite: bool = False) -> None:
+    """Bars with 95 % intervals, for the entries that ran."""
+    check_drawable(path)
+    from matplotlib.figure import Figure
+    from matplotlib.patches import Patch
+
+    scored = [entry for entry in entries if entry.episodes]
+    groups = by_env(scored)
+    panels = [name for name in _PANELS if any(e.scores[name].value >= 0 for e in scored)]
+    heights = [0.85 + 0.24 * len(group) for group in groups.values()]
+    sheet = Figure(
+        (1 + 1.7 * max(len(panels), 3), 0.4 + sum(heights)), dpi=90, layout="constrained"
+    )
+    if groups:
+        grid = sheet.subplots(len(groups), len(panels), squeeze=False, height_ratios=heights)
+        for row, (env, group) in zip(grid, groups.items(), strict=True):
+            for axes, name in zip(row, panels, strict=True):
+                _draw_panel(axes, name, group)
+            labels = [entry.controller[-_LONGEST_LABEL:] for entry in group]
+            row[0].set_yticks(range(len(group)), labels, parse_math=False)
+            row[0].set_title(env.removeprefix("stridegym/"), loc="left", weight="bold", size=11)
+    kinds = [kind for key, kind in _KINDS.items() if any(e.reads_state is key for e in scored)]
+    patches = [Patch(color=color, label=label) for color, label in kinds]
+    sheet.legend(handles=patches, loc="outside upper right", ncols=len(_KINDS), frameon=False)
+    with atomic_path(path, overwrite) as temporary:
+        sheet.savefig(temporary)
+
+
+def _draw_panel(axes: Any, name: str, entries: Sequence[Entry]) -> None:
+    for place, entry in enumerate(entries):
+        value, low, high = entry.scores[name]
+        if math.isfinite(value):
+            color = _KINDS[entry.reads_state][0]
+            if name == "compute":  # a bar's length means nothing on a logarithmic axis
+                axes.plot(value, place, "o", color=color)
+                axes.set_xscale("log")
+            else:
+                axes.barh(place, value, 0.7, color=color)
+                axes.plot([max(low, 0), high], [place, place], color="black", linewidth=1)
+    metric = METRICS[name]
+    axes.set_xlabel(", ".join(filter(None, (metric.label, metric.unit))), size=9)
+    axes.set(yticks=[], ylim=(len(entries) - 0.4, -0.6))
+    axes.tick_params(labelsize=9)
+    axes.tick_params(which="minor", bottom=False, labelbottom=False)
+    axes.spines[["top", "right"]].set_visible(False)

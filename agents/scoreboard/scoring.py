@@ -1,0 +1,143 @@
+"""Runs controllers on fixed seeds."""
+
+import contextlib
+import multiprocessing
+import signal
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import gymnasium
+from tqdm import tqdm
+
+from stridegym.agents.controller import Factory, NotApplicableError
+from stridegym.agents.environments import DEFAULT_ENV, full_id
+from stridegym.agents.loading import CONTROLLERS, load_controller, resolve
+from stridegym.agents.policy import make_env
+from stridegym.agents.scoreboard.board import Scoreboard
+from stridegym.agents.scoreboard.entry import Entry
+from stridegym.agents.scoreboard.episode import run_episode
+from stridegym.agents.scoreboard.guard import ControllerError, Guarded
+from stridegym.agents.scoreboard.pushes import CASES, push_limit
+from stridegym.core.errors import InputError, StridegymError
+from stridegym.core.files import PathLike
+from stridegym.core.settings import build, setting
+
+Source = PathLike | Factory
+
+
+@dataclass(frozen=True)
+class Trial:
+    """What every controller is put through."""
+
+    episodes: int = setting(100, "Episodes for each controller in each environment", 1, 100_000)
+    seed: int = setting(0, "The first episode's; the others count up from it", 0, 2**32)
+    pushes: bool = setting(True, "Search for the largest pushes")
+    workers: int = setting(1, "Processes that share the entries", 1, 256)
+
+
+class _Job(NamedTuple):
+    name: str
+    source: Source
+    env_id: str | None
+    keywords: Mapping[str, Any]
+    trial: Trial
+
+
+def benchmark(
+    controllers: Source | Sequence[Source] | Mapping[str, Source] = CONTROLLERS,
+    envs: str | Sequence[str] | None = None,
+    *,
+    episodes: int = Trial.episodes,
+    seed: int = Trial.seed,
+    pushes: bool = Trial.pushes,
+    workers: int = Trial.workers,
+    progress: bool = False,
+    **keywords: Any,
+) -> Scoreboard:
+    """Score each controller in each environment.
+
+    A controller that cannot be made for an environment gets an entry that says why, and one that
+    fails in an episode loses that episode. Either way the rest goes on.
+
+    Args:
+        controllers: Whatever `load_controller` takes, or several. A mapping gives them names.
+        envs: One id or several. By default, each controller's own.
+        episodes: How many each controller runs in each environment.
+        seed: The first episode's. The others count up from it.
+        pushes: Whether to search for the largest pushes survived.
+        workers: Processes that share the entries. Scores do not depend on it. With more than one,
+            factories must be importable.
+        progress: Whether to show a progress bar.
+        **keywords: For `gym.make`, such as `stride` or `max_episode_steps`.
+    """
+    settings = {"episodes": episodes, "seed": seed, "pushes": pushes, "workers": workers}
+    trial, sources = build(Trial, settings, "benchmark"), _named(controllers)
+    names = [envs] if isinstance(envs, str) else envs
+    env_ids = list(dict.fromkeys(map(full_id, names))) if names else [None]
+    for source in sources.values():
+        resolve(source)  # a misspelt name should not wait its turn to be found
+    jobs = [
+        _Job(*named, env_id, keywords, trial) for env_id in env_ids for named in sources.items()
+    ]
+    with _entries(jobs, trial.workers) as entries:
+        bar = tqdm(entries, total=len(jobs), unit="entry", leave=False, disable=not progress)
+        return Scoreboard(tuple(bar))
+
+
+def _named(controllers: Any) -> dict[str, Source]:
+    if not isinstance(controllers, Mapping):
+        sources = controllers if isinstance(controllers, list | tuple) else [controllers]
+        controllers = {getattr(source, "__name__", str(source)): source for source in sources}
+        if len(controllers) < len(sources):
+            raise InputError("Two controllers have the same name. Remove or rename one.")
+    if not controllers:
+        raise InputError("There is no controller to score. Give at least one.")
+    return {str(name): source for name, source in controllers.items()}
+
+
+@contextlib.contextmanager
+def _entries(jobs: list[_Job], workers: int) -> Iterator[Iterator[Entry]]:
+    if workers == 1:
+        yield map(_score, jobs)
+        return
+    # Ctrl-C is for the parent, which then ends the workers.
+    ignore_interrupts = signal.signal, (signal.SIGINT, signal.SIG_IGN)
+    context = multiprocessing.get_context("spawn")
+    with context.Pool(min(workers, len(jobs)), *ignore_interrupts) as pool:
+        yield pool.imap(_score, jobs)
+
+
+def _score(job: _Job) -> Entry:
+    env_id = job.env_id or DEFAULT_ENV
+    try:
+        with _make_env(job) as env:
+            env_id = env.spec.id if env.spec else env_id
+            return _run(job, env, env_id)
+    except StridegymError as error:
+        applies = not isinstance(error, NotApplicableError)
+        return Entry(job.name, env_id, refusal=str(error), applies=applies)
+
+
+def _make_env(job: _Job) -> gymnasium.Env:
+    source = resolve(job.source)
+    if callable(source) or source in CONTROLLERS:
+        return gymnasium.make(job.env_id or DEFAULT_ENV, **job.keywords)
+    return make_env(source, job.env_id, **job.keywords)
+
+
+def _run(job: _Job, env: gymnasium.Env, env_id: str) -> Entry:
+    trial, controller = job.trial, load_controller(job.source, env)
+    guarded = Guarded(controller, env)
+    with contextlib.suppress(ControllerError):  # a first action may load code, so is not timed
+        observation, _ = env.reset(seed=trial.seed)
+        guarded.reset()
+        guarded(observation)
+    episodes = [run_episode(env, guarded, trial.seed + index) for index in range(trial.episodes)]
+    pushes = [
+        push_limit(env, guarded, trial.seed + index, *case)
+        for index, case in enumerate(CASES if trial.pushes else ())
+    ]
+    declared = getattr(controller, "reads_state", None)
+    reads_state = None if declared is None else bool(declared)
+    return Entry(job.name, env_id, reads_state, tuple(episodes), tuple(pushes))

@@ -1,0 +1,128 @@
+"""Following the reference over a short horizon, as a problem for iLQR."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from stridegym.agents.ilqr import Expansion, Plan
+from stridegym.agents.lqr import feedback_about
+from stridegym.core import Stride
+from stridegym.core.frame_map import FrameMap
+from stridegym.core.strides.feedback import cost_matrices
+from stridegym.envs import RunnerEnv, tables
+from stridegym.envs.kernel import reference
+from stridegym.envs.kernel.layout import DOF, JOINTS
+
+STATE_SIZE = 2 * DOF
+
+
+class TrackingProblem:
+    """The nominal body, the cost of `lqr` at each frame, and its cost to go after the last.
+
+    A control is the torque at a frame's start and end, or one held torque, in N m. Jacobians are
+    the dear part, so a knot keeps its own until it has moved from where that was taken. A new
+    knot starts with the stride's.
+    """
+
+    def __init__(self, env: RunnerEnv, horizon: int, staleness: float) -> None:
+        self._env, self._horizon, self._staleness = env, horizon, staleness
+        self._held = env.task.control_points == 1
+        self._strides, self._table = tables.pack_strides(env.setup.strides)
+        body = env.setup.bodies[0]
+        self._frame_map = FrameMap(body)
+        self._inputs = np.vstack([np.eye(JOINTS)] * 2) if self._held else np.eye(2 * JOINTS)
+        self._fit = np.linalg.pinv(self._inputs)
+        self.high = self._fit @ np.tile(body.torque_limits, 2)
+        self.low = -self.high
+
+        self.state_cost, torque_cost = cost_matrices(env.setup.strides[0])
+        self._control_cost = self._inputs.T @ torque_cost @ self._inputs
+        self._weights = np.concatenate([self.state_cost.diagonal(), self._control_cost.diagonal()])
+        self._jacobians = np.zeros((horizon, STATE_SIZE, len(self._weights)))
+        self._taken_at = np.zeros((horizon, len(self._weights)))
+        self._targets = np.zeros((horizon + 1, len(self._weights)))
+        self._end_cost = self.state_cost
+
+    def restart(self) -> Plan:
+        """The reference from now on, with the feedback of `lqr`."""
+        self._read_clock()
+        self.aim()
+        gains = np.array([self._open_knot(knot) for knot in range(self._horizon)])
+        return Plan(self._targets[:, :STATE_SIZE], self._targets[:-1, STATE_SIZE:], gains)
+
+    def shift(self, plan: Plan) -> Plan:
+        """A plan of one frame ago, from now on. `lqr` supplies its new last frame."""
+        self._read_clock()
+        last = self._horizon - 1
+        self._jacobians[:last], self._taken_at[:last] = self._jacobians[1:], self._taken_at[1:]
+        gain = self._open_knot(last)
+        state, control = np.split(self._target(last), [STATE_SIZE])
+        control = (control + gain @ (plan.states[-1] - state)).clip(self.low, self.high)
+        new = self.step(plan.states[-1:], control[None]), control[None], gain[None]
+        return Plan(*(np.concatenate([old[1:], end]) for old, end in zip(plan, new, strict=True)))
+
+    def aim(self) -> None:
+        """Take the targets from the reference, as if the commanded speed were to stay."""
+        self._targets = np.array([self._target(knot) for knot in range(self._horizon + 1)])
+        self._end_cost = sum(
+            weight * feedback_about(stride, self._held).costs[frame]
+            for stride, frame, weight in self._frames(self._horizon)
+        )
+
+    def step(self, states: np.ndarray, controls: np.ndarray) -> np.ndarray:
+        return self._frame_map(states, controls @ self._inputs.T)
+
+    def cost(self, states: np.ndarray, controls: np.ndarray) -> np.ndarray:
+        errors = np.concatenate([states[:, :-1], controls], axis=2) - self._targets[:-1]
+        last = states[:, -1] - self._targets[-1, :STATE_SIZE]
+        return (errors**2 @ self._weights).sum(axis=1) + (last @ self._end_cost * last).sum(axis=1)
+
+    def expand(self, states: np.ndarray, controls: np.ndarray) -> Expansion:
+        knots = np.hstack([states[:-1], controls])
+        stale = (knots - self._taken_at) ** 2 @ self._weights > self._staleness
+        if stale.any():
+            torques = controls[stale] @ self._inputs.T
+            found = self._joined(*self._frame_map.linearize(states[:-1][stale], torques))
+            self._jacobians[stale], self._taken_at[stale] = found, knots[stale]
+        slopes = 2 * self._weights * (knots - self._targets[:-1])
+        end_slope = 2 * self._end_cost @ (states[-1] - self._targets[-1, :STATE_SIZE])
+        return Expansion(
+            self._jacobians,
+            np.vstack([slopes[:, :STATE_SIZE], end_slope]),
+            2 * np.array([self.state_cost] * self._horizon + [self._end_cost]),
+            slopes[:, STATE_SIZE:],
+            np.broadcast_to(2 * self._control_cost, (self._horizon, *self._control_cost.shape)),
+        )
+
+    def _joined(self, by_state: np.ndarray, by_torque: np.ndarray) -> np.ndarray:
+        jacobians = np.concatenate([by_state, by_torque @ self._inputs], axis=-1)
+        jacobians[..., 0, :] = jacobians[..., 0] = 0.0  # distance along the ground is free
+        return jacobians
+
+    def _read_clock(self) -> None:
+        self._blend = self._env.blended_strides()
+        frames = sum(weight * stride.frames for stride, weight in self._blend)
+        self._phases = ((self._env.phase + np.arange(self._horizon + 1) / frames) % 1.0).tolist()
+
+    def _frames(self, knot: int) -> list[tuple[Stride, int, float]]:
+        return [(s, s.frame_at(self._phases[knot]), weight) for s, weight in self._blend]
+
+    def _target(self, knot: int) -> np.ndarray:
+        state = np.empty(STATE_SIZE)
+        speed = self._env.commanded_speed
+        reference.read_state(self._strides, self._table, speed, self._phases[knot], state)
+        torques = sum(weight * s.torques[frame].ravel() for s, frame, weight in self._frames(knot))
+        return np.concatenate([state, self._fit @ torques])
+
+    def _open_knot(self, knot: int) -> np.ndarray:
+        """Give a knot the Jacobian of the nearest frame of a stride, and return its gain."""
+        stride, frame, _ = max(self._frames(knot), key=lambda entry: entry[2])
+        self._jacobians[knot] = self._joined(*(part[frame] for part in _jacobians_along(stride)))
+        control = self._fit @ stride.torques[frame].ravel()
+        self._taken_at[knot] = np.concatenate([stride.q[frame], stride.v[frame], control])
+        return self._fit @ feedback_about(stride, self._held).gains[frame]
+
+
+@lru_cache(maxsize=32)
+def _jacobians_along(stride: Stride) -> tuple[np.ndarray, np.ndarray]:
+    return FrameMap(stride.model).linearize(np.hstack([stride.q, stride.v])[:-1], stride.torques)

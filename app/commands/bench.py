@@ -1,0 +1,79 @@
+"""Score controllers on fixed seeds, with 95 % intervals.
+
+Prints a table for each environment. A controller that fails loses that episode, and the reason is
+shown. The exit status is 1 if one could not be loaded, or if none applied. Factories and
+stable-baselines3 files run code, so score only those that you trust.
+
+examples:
+  stridegym bench lqr ppo --episodes 20
+  stridegym bench runs/first my_module:MyController --env RunnerRobust-v0 --json scores.json
+  stridegym bench --env all --workers 2 --plot scoreboard.png
+"""
+
+import argparse
+import sys
+from pathlib import Path
+
+from stridegym import ENVIRONMENTS
+from stridegym.commands.subject_options import STRIDE_HELP, read_stride
+from stridegym.core.errors import InputError
+from stridegym.core.files import refuse_existing
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "controllers",
+        nargs="*",
+        metavar="CONTROLLER",
+        help="a name, a run folder, a policy .npz, a stable-baselines3 .zip or module:factory "
+        "(default: all that are shipped)",
+    )
+    add(
+        "--env",
+        action="append",
+        metavar="ID",
+        help='such as RunnerSpeed-v0, or "all"; may be repeated (default: each controller\'s own)',
+    )
+    add("--stride", metavar="FILE", help=f"what the controllers follow: {STRIDE_HELP}")
+    add("--episodes", type=int, default=100, metavar="N", help="(default: %(default)s)")
+    add("--seed", type=int, default=0, help="of the first episode (default: %(default)s)")
+    add("--no-pushes", action="store_true", help="skip the search for the largest pushes")
+    add("--workers", type=int, default=1, metavar="N", help="processes (default: %(default)s)")
+    add("--json", type=Path, metavar="FILE", help="write every score, episode and push")
+    add("--csv", type=Path, metavar="FILE", help="write a row of scores for each entry")
+    add("--plot", type=Path, metavar="FILE", help="draw the comparison as PNG, SVG or PDF")
+    add("--overwrite", action="store_true", help="replace files that exist")
+
+
+def run(args: argparse.Namespace) -> int:
+    from stridegym.agents.loading import CONTROLLERS
+    from stridegym.agents.scoreboard import Scoreboard, benchmark
+    from stridegym.core.validation.figure import check_drawable
+
+    writers = Scoreboard.save_json, Scoreboard.save_csv, Scoreboard.save_plot
+    paths = args.json, args.csv, args.plot
+    outputs = [(path, save) for path, save in zip(paths, writers, strict=True) if path]
+    if len({path.resolve() for path, _ in outputs}) < len(outputs):
+        raise InputError("--json, --csv and --plot need a file each. Give different names.")
+    for path, _ in outputs:
+        refuse_existing(path, args.overwrite)
+    if args.plot:
+        check_drawable(args.plot)
+
+    board = benchmark(
+        args.controllers or CONTROLLERS,
+        list(ENVIRONMENTS) if "all" in (args.env or ()) else args.env,
+        episodes=args.episodes,
+        seed=args.seed,
+        pushes=not args.no_pushes,
+        workers=args.workers,
+        progress=sys.stderr.isatty(),
+        **({"stride": read_stride(args.stride)} if args.stride else {}),
+    )
+    print(board)
+    for path, save in outputs:
+        save(board, path, args.overwrite)
+        print(f"Wrote {path}", file=sys.stderr)
+    refused = any(entry.refusal and entry.applies for entry in board.entries)
+    return int(refused or not any(entry.episodes for entry in board.entries))
