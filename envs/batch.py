@@ -163,7 +163,9 @@ class RunnerBatch:
         for name in ("q", "v"):
             if getattr(start, name) is not None:
                 checked_array(getattr(start, name), name, (layout.DOF,))
-        return replace(start, speed=start.speed and self.checked_speed(start.speed))
+        return replace(
+            start, speed=None if start.speed is None else self.checked_speed(start.speed)
+        )
 
     def checked_speed(self, speed: float) -> float:
         """A commanded speed, if the strides cover it."""
