@@ -1,6 +1,17 @@
 """Controllers, training and the scoreboard."""
 
+from typing import Any
+
 from stridegym.agents.controller import Controller
 from stridegym.agents.loading import load_controller
+from stridegym.agents.policy import Policy, load_policy, make_env
 
-__all__ = ["Controller", "load_controller"]
+__all__ = ["Controller", "Policy", "load_controller", "load_policy", "make_env"]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "make_sb3_env":  # imported on first use, as it needs the "train" extra
+        from stridegym.agents.sb3_env import make_sb3_env
+
+        return make_sb3_env
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,0 +1,1 @@
+"""Training with stable-baselines3 or RLlib, and the run folders that it leaves."""

@@ -1,0 +1,142 @@
+"""PPO and SAC from stable-baselines3, an update at a time."""
+
+import io
+import pickle
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from stable_baselines3 import PPO, SAC
+from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.vec_env import VecNormalize
+
+from stridegym.agents.learning.folder import RunFolder
+from stridegym.agents.learning.networks import linear_layers
+from stridegym.agents.learning.sb3_file import NORMALIZER
+from stridegym.agents.learning.settings import Ppo, Sac, Training
+from stridegym.agents.policy import Policy
+from stridegym.agents.sb3_env import make_sb3_env
+
+_ACTIVATIONS = {"tanh": torch.nn.Tanh, "relu": torch.nn.ReLU}
+_REPLAY = "replay_buffer.pkl"
+_SAC_UPDATE = 128  # gradient steps
+
+
+class Sb3Learner:
+    """A `Learner` whose checkpoints `PPO.load` or `SAC.load` can read."""
+
+    def __init__(self, run: RunFolder, settings: Training, seed: int) -> None:
+        torch.set_num_threads(settings.threads)
+        self._run, self._settings = run, settings
+        runners = make_sb3_env(
+            run.env_id, settings.num_envs, num_threads=settings.threads, **run.env_keywords()
+        )
+        # SAC replays old steps, whose meaning would drift with the statistics.
+        adapts = isinstance(settings, Ppo)
+        self._env = VecNormalize(runners, norm_obs=True, training=adapts, gamma=settings.gamma)
+        self._env.norm_reward = adapts
+        shared = {"env": self._env, "seed": seed, "device": "cpu"} | {
+            name: getattr(settings, name) for name in ("learning_rate", "gamma", "batch_size")
+        }
+        networks = {
+            "net_arch": list(settings.hidden),
+            "activation_fn": _ACTIVATIONS[settings.activation],
+            "optimizer_kwargs": {"fused": True},
+        }
+        self._model: PPO | SAC
+        if isinstance(settings, Ppo):
+            self._model = _ppo(settings, shared, networks)
+            self._update = settings.rollout
+        else:
+            assert isinstance(settings, Sac)
+            self._model = _sac(settings, shared, networks)
+            self._update = settings.num_envs * max(_SAC_UPDATE // settings.gradient_steps, 1)
+        self._model.set_logger(_Quiet(None, []))
+
+    def advance(self, step: int) -> tuple[int, dict[str, float]]:
+        model, rate = self._model, self._settings.learning_rate_at(step)
+        model.lr_schedule, model.num_timesteps = lambda _: rate, step
+        model.learn(self._update, reset_num_timesteps=False)
+        metrics = dict(model.logger.name_to_value)
+        if episodes := model.ep_info_buffer:
+            metrics["rollout/ep_rew_mean"] = float(np.mean([e["r"] for e in episodes]))
+            metrics["rollout/ep_len_mean"] = float(np.mean([e["l"] for e in episodes]))
+        return model.num_timesteps - step, metrics
+
+    def policy(self) -> Policy:
+        model, statistics = self._model, self._env.obs_rms
+        assert not isinstance(statistics, dict)
+        if isinstance(model, PPO):
+            layers = linear_layers(model.policy.mlp_extractor.policy_net, model.policy.action_net)
+        else:
+            layers = linear_layers(model.actor.latent_pi, model.actor.mu)
+        return Policy(
+            layers,
+            self._settings.activation,
+            isinstance(model, SAC),
+            statistics.mean.astype(np.float32),
+            np.sqrt(statistics.var + self._env.epsilon).astype(np.float32),
+            self._env.clip_obs,
+            self._run.interface,
+        )
+
+    def save(self, path: Path) -> None:
+        self._model.save(path, exclude=["lr_schedule"])
+        with zipfile.ZipFile(path, "a") as archive:
+            archive.writestr(NORMALIZER, pickle.dumps(self._env))
+            if isinstance(self._model, SAC):
+                with archive.open(_REPLAY, "w", force_zip64=True) as file:
+                    pickle.dump(self._model.replay_buffer, file, pickle.HIGHEST_PROTOCOL)
+
+    def load(self, path: Path) -> None:
+        self._model.set_parameters(str(path), device="cpu")
+        with zipfile.ZipFile(path) as archive:
+            saved = pickle.loads(archive.read(NORMALIZER))
+            self._env.obs_rms, self._env.ret_rms = saved.obs_rms, saved.ret_rms
+            if isinstance(self._model, SAC):
+                self._model.replay_buffer = pickle.loads(archive.read(_REPLAY))
+                # `set_parameters` leaves out the entropy's weight, which is in no network.
+                variables = torch.load(io.BytesIO(archive.read("pytorch_variables.pth")))
+                assert self._model.log_ent_coef is not None
+                self._model.log_ent_coef.data.copy_(variables["log_ent_coef"])
+
+    def close(self) -> None:
+        self._env.close()
+
+
+class _Quiet(Logger):
+    """Keeps the latest values, for the run's own log."""
+
+    def dump(self, step: int = 0) -> None:
+        pass
+
+
+def _ppo(settings: Ppo, shared: dict[str, Any], networks: dict[str, Any]) -> PPO:
+    own = ("n_steps", "n_epochs", "gae_lambda", "clip_range", "ent_coef")
+    networks["optimizer_kwargs"]["eps"] = 1e-5  # PPO's own, lost when any option is given
+    return PPO(
+        "MlpPolicy",
+        policy_kwargs=networks | {"log_std_init": settings.log_std_init},
+        **shared,
+        **{name: getattr(settings, name) for name in own},
+    )
+
+
+def _sac(settings: Sac, shared: dict[str, Any], networks: dict[str, Any]) -> SAC:
+    model = SAC(
+        "MlpPolicy",
+        policy_kwargs=networks,
+        learning_starts=0,  # full-scale random torques teach nothing about running
+        ent_coef=f"auto_{settings.ent_coef}",
+        target_entropy=settings.target_entropy * shared["env"].action_space.shape[0],
+        **shared,
+        **{name: getattr(settings, name) for name in ("buffer_size", "gradient_steps", "tau")},
+    )
+    # Start from small torques. SAC's own `log_std_init` is for state-dependent noise only.
+    for layer, bias in ((model.actor.mu, 0.0), (model.actor.log_std, settings.log_std_init)):
+        assert isinstance(layer, torch.nn.Linear)
+        layer.weight.data *= 0.01
+        layer.bias.data.fill_(bias)
+    return model

@@ -1,0 +1,158 @@
+"""Learned policies as plain arrays, which run without torch."""
+
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import gymnasium
+import numpy as np
+
+from stridegym import configs
+from stridegym.agents.controller import Controller, NotApplicableError
+from stridegym.agents.environments import DEFAULT_ENV, full_id
+from stridegym.agents.learning.folder import RunFolder
+from stridegym.agents.learning.interface import Interface
+from stridegym.core.errors import InputError
+from stridegym.core.files import PathLike, open_archive, save_archive
+from stridegym.envs import RunnerEnv
+
+KIND = "policy"
+FORMAT_VERSION = 1
+SHIPPED = ("ppo", "sac")
+
+_ACTIVATIONS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
+    "tanh": np.tanh,
+    "relu": lambda x: np.maximum(x, 0.0),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Policy:
+    """A multilayer perceptron and its normaliser. It is a controller, for one runner or many.
+
+    Attributes:
+        layers: A weight (inputs by outputs) and a bias for each layer.
+        activation: "tanh" or "relu", between layers.
+        squash: Whether the output goes through tanh. Otherwise it is clipped.
+        mean, deviation, limit: The input is (observation - mean) / deviation, clipped to ±limit.
+        interface: What it was trained for.
+    """
+
+    layers: tuple[tuple[np.ndarray, np.ndarray], ...]
+    activation: str
+    squash: bool
+    mean: np.ndarray
+    deviation: np.ndarray
+    limit: float
+    interface: Interface
+
+    reads_state = False
+
+    def reset(self) -> None:
+        """There is nothing to forget."""
+
+    def __call__(self, observation: np.ndarray) -> np.ndarray:
+        """The action for an observation, or a row of actions for each row of observations."""
+        activation = _ACTIVATIONS[self.activation]
+        x = ((observation - self.mean) / self.deviation).clip(-self.limit, self.limit)
+        for weight, bias in self.layers[:-1]:
+            x = activation(x @ weight + bias)
+        x = x @ self.layers[-1][0] + self.layers[-1][1]
+        return np.tanh(x) if self.squash else x.clip(-1.0, 1.0)
+
+    def save(self, path: PathLike, overwrite: bool = False) -> None:
+        """Write an `.npz` file, without pickle."""
+        header = {name: getattr(self, name) for name in ("activation", "squash", "limit")}
+        header |= {"layers": len(self.layers), "interface": asdict(self.interface)}
+        arrays = {"mean": self.mean, "deviation": self.deviation}
+        for index, (weight, bias) in enumerate(self.layers):
+            arrays |= {f"weight_{index}": weight, f"bias_{index}": bias}
+        save_archive(path, KIND, FORMAT_VERSION, header, arrays, overwrite)
+
+    @classmethod
+    def load(cls, path: PathLike) -> "Policy":
+        """A policy from `save`."""
+        with open_archive(path, KIND, FORMAT_VERSION) as (header, arrays):
+            if not all(np.isfinite(array).all() for array in arrays.values()):
+                raise ValueError("some of its numbers are not finite")
+            policy = cls(
+                tuple(
+                    (arrays[f"weight_{i}"], arrays[f"bias_{i}"]) for i in range(header["layers"])
+                ),
+                header["activation"],
+                header["squash"],
+                arrays["mean"],
+                arrays["deviation"],
+                header["limit"],
+                Interface.from_dict(header["interface"]),
+            )
+            policy(policy.mean)  # fails if the layers do not fit together
+            return policy
+
+
+def load_policy(source: PathLike, env: gymnasium.Env) -> Controller:
+    """A learned controller for an environment from `gym.make`.
+
+    Args:
+        source: "ppo" or "sac" for a shipped policy; a run folder, for its best policy; a policy's
+            `.npz` file; or a stable-baselines3 `.zip` file, whose pickles must be trusted.
+        env: Its strides and the meaning of its actions must be those of training.
+
+    Raises:
+        NotApplicableError: The policy is for other settings. The message names the differences.
+    """
+    runner, path = env.unwrapped, Path(source)
+    if not isinstance(runner, RunnerEnv):
+        raise InputError("A policy needs a stridegym environment from gym.make.")
+    if source in SHIPPED:
+        return _shipped(str(source), runner)
+    if path.suffix.lower() == ".zip" and not path.is_dir():
+        from stridegym.agents.learning.sb3_file import Sb3Controller
+
+        if RunFolder.holds_run(path.parent):
+            _check(source, RunFolder.open(path.parent).interface, runner)
+        return Sb3Controller(path, env)
+    policy = Policy.load(RunFolder.open(path).best_policy() if path.is_dir() else path)
+    _check(source, policy.interface, runner)
+    return policy
+
+
+def make_env(controller: PathLike, env_id: str | None = None, **keywords: Any) -> gymnasium.Env:
+    """The environment that a controller was trained in, if it says; otherwise `gym.make`'s.
+
+    Args:
+        controller: Whatever `load_controller` takes. A run folder, or a file in one, knows its
+            settings and strides. A policy file elsewhere knows its id and its kind of action.
+        env_id: Another task, such as RunnerRobust-v0. It gets the run's strides and kind of action.
+        **keywords: For `gym.make`. They override the run's; None stands for not given.
+    """
+    path, given = Path(controller), {k: v for k, v in keywords.items() if v is not None}
+    env_id, trained = env_id and full_id(env_id), {}
+    is_file = controller not in SHIPPED and path.is_file()
+    folder = path.parent if is_file else path
+    if controller not in SHIPPED and RunFolder.holds_run(folder):
+        run = RunFolder.open(folder)
+        env_id = env_id or run.env_id
+        trained = run.env_keywords(env_id)
+    elif is_file and path.suffix.lower() == ".npz" and env_id is None:
+        interface = Policy.load(path).interface
+        env_id, trained = interface.env_id, interface.settings
+    return gymnasium.make(env_id or DEFAULT_ENV, **trained | given)
+
+
+def _shipped(algorithm: str, env: RunnerEnv) -> Policy:
+    """The policy of this very task, or else the one of Runner-v0."""
+    files = configs.presets("policies")
+    preset = env.spec.kwargs["preset"] if env.spec else "runner"
+    policy = Policy.load(files.get(f"{algorithm}-{preset}", files[f"{algorithm}-runner"]))
+    _check(f"The shipped {algorithm} policy", policy.interface, env)
+    return policy
+
+
+def _check(source: object, interface: Interface, env: RunnerEnv) -> None:
+    if differences := interface.differences(env.setup):
+        raise NotApplicableError(
+            f"{source} was trained in {interface.env_id} with other settings. Here "
+            f"{'; '.join(differences)}. Use its settings, or train another with these."
+        )
