@@ -12,7 +12,7 @@ from importlib.metadata import version
 
 from stridegym.core.errors import StridegymError
 
-COMMANDS: tuple[str, ...] = ("solve", "play", "bench", "edit", "report", "validate")
+COMMANDS = ("demo", "solve", "train", "play", "bench", "edit", "report", "validate")
 
 
 def build_parser() -> argparse.ArgumentParser:

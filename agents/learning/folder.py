@@ -2,8 +2,8 @@
 
 import json
 import platform
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from importlib import metadata
@@ -13,12 +13,14 @@ from typing import Any
 from stridegym.agents.environments import full_id, preset_of
 from stridegym.agents.learning.interface import SETTINGS, Interface
 from stridegym.core import Model, Stride
-from stridegym.core.errors import InputError
+from stridegym.core.errors import InputError, require
 from stridegym.core.files import MAX_TOML_BYTES, PathLike, atomic_path, check_version, read_text
 from stridegym.envs.task import Setup, load_setup
 
 FORMAT_VERSION = 1
 _RECORD = "run.json"
+_LOCK = ".lock"
+_RESULTS = ("latest.zip", "best.zip", "latest.npz", "best.npz", "curve.csv", "curve.png")
 _PACKAGES = ("stridegym", "gymnasium", "numpy", "numba", "torch", "stable-baselines3", "ray")
 
 
@@ -44,7 +46,7 @@ class RunFolder:
 
     @classmethod
     def open(cls, path: PathLike) -> "RunFolder":
-        """A folder from `write`."""
+        """A folder that training has written."""
         path = Path(path)
         if not cls.holds_run(path):
             raise InputError(
@@ -67,10 +69,55 @@ class RunFolder:
                 f"{path / _RECORD} is damaged ({type(error).__name__}: {error}). Restore it."
             ) from None
 
-    def write(self) -> None:
-        """Write the strides, and then the record, which makes the folder a run."""
+    @contextmanager
+    def claimed(self, resume: bool, overwrite: bool) -> Iterator[None]:
+        """Write the settings, and keep other trainings out of the folder during the block."""
+        filelock = require("filelock", "train")
+        try:
+            self._check_vacant(resume or overwrite)
+            self.path.mkdir(parents=True, exist_ok=True)
+            lock = filelock.FileLock(self.path / _LOCK)
+            lock.acquire(blocking=False)
+        except filelock.Timeout:
+            raise InputError(f"{self.path} is being trained. Stop that process first.") from None
+        except OSError as error:
+            raise InputError(
+                f"Cannot write {self.path}: {error.strerror}. Choose another place."
+            ) from None
+        try:
+            for leftover in self.path.glob(".*.partial.*"):  # of a process that was killed
+                leftover.unlink()
+            if not resume:
+                self._clear()
+            self._write()
+            yield
+        finally:
+            lock.release()
+
+    def _check_vacant(self, may_hold_run: bool) -> None:
+        if self.holds_run(self.path):
+            if not may_hold_run:
+                raise InputError(
+                    f"{self.path} already holds a run. Continue it with --resume, replace it with "
+                    "--overwrite, or choose another folder."
+                )
+        elif any((self.path / name).exists() for name in (*_RESULTS, "tensorboard")):
+            raise InputError(
+                f"{self.path} is not a run folder, but holds files that training would replace. "
+                "Choose another folder."
+            )
+
+    def _clear(self) -> None:
+        """Remove an earlier run's results, and leave the user's own files."""
+        for name in _RESULTS:
+            (self.path / name).unlink(missing_ok=True)
+        for log in self.path.glob("tensorboard/events.*"):
+            log.unlink()
+
+    def _write(self) -> None:
+        """The record comes last, as it makes the folder a run."""
         task, strides, bodies = self.setup
-        names = [f"strides/{stride.speed:.2f}.npz" for stride in strides]
+        names = [f"strides/reference-{index}.npz" for index in range(len(strides))]
         for stride, name in zip(strides, names, strict=True):
             stride.save(self.path / name, overwrite=True)
         record = {

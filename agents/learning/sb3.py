@@ -35,8 +35,7 @@ class Sb3Learner:
         )
         # SAC replays old steps, whose meaning would drift with the statistics.
         adapts = isinstance(settings, Ppo)
-        self._env = VecNormalize(runners, norm_obs=True, training=adapts, gamma=settings.gamma)
-        self._env.norm_reward = adapts
+        self._env = VecNormalize(runners, training=adapts, norm_reward=adapts, gamma=settings.gamma)
         shared = {"env": self._env, "seed": seed, "device": "cpu"} | {
             name: getattr(settings, name) for name in ("learning_rate", "gamma", "batch_size")
         }

@@ -8,7 +8,7 @@ from stridegym import configs
 from stridegym.agents.environments import preset_of
 from stridegym.core.errors import InputError, unknown
 from stridegym.core.files import PathLike, read_preset
-from stridegym.core.settings import build, merge, setting
+from stridegym.core.settings import build, setting
 
 FORMAT_VERSION = 1
 _MAX_STORED_STEPS = 10_000_000
@@ -90,18 +90,23 @@ ALGORITHMS: dict[str, type[Training]] = {"ppo": Ppo, "sac": Sac, "rllib": Rllib}
 
 
 def load_settings(
-    algorithm: str, env_id: str, config: PathLike | None, overrides: Mapping[str, Any]
+    algorithm: str,
+    env_id: str,
+    config: PathLike | None,
+    overrides: Mapping[str, Any],
+    recorded: Mapping[str, Any] | None = None,
 ) -> Training:
-    """The algorithm's preset, under that for the task, under the user's file, under overrides."""
+    """The algorithm's preset, under the task's, a run's record, the user's file and overrides."""
     if algorithm not in ALGORITHMS:
         raise unknown("algorithm", algorithm, ALGORITHMS)
     shipped = configs.presets("training")
     names = [name for name in (algorithm, f"{algorithm}-{preset_of(env_id)}") if name in shipped]
-    files = [
-        read_preset("training", "training preset", source, FORMAT_VERSION)
-        for source in [*names, *([config] if config else [])]
-    ]
+    layers = [*map(_read, names), recorded or {}, _read(config) if config else {}, overrides]
     values: dict[str, Any] = {}
-    for layer in (*files, overrides):
-        values = merge(values, {key.strip().lower(): value for key, value in layer.items()})
+    for layer in layers:
+        values |= {key.strip().lower(): value for key, value in layer.items()}
     return build(ALGORITHMS[algorithm], values, str(config or f"Settings of {algorithm}"))
+
+
+def _read(source: PathLike) -> dict[str, Any]:
+    return read_preset("training", "training preset", source, FORMAT_VERSION)

@@ -1,0 +1,83 @@
+"""Checkpoints that survive a kill at any moment.
+
+`latest.zip` holds all that resuming needs, the learning curve included, and is replaced in one
+rename. Every other file follows from it, and is written again on resuming.
+"""
+
+import json
+import shutil
+import zipfile
+from pathlib import Path
+from typing import Protocol
+
+from stridegym.agents.learning import curve
+from stridegym.agents.learning.curve import Point
+from stridegym.agents.learning.folder import FORMAT_VERSION
+from stridegym.agents.policy import Policy
+from stridegym.core.errors import InputError
+from stridegym.core.files import atomic_path, check_version
+
+_PROGRESS = "progress.json"
+
+
+class Learner(Protocol):
+    """An algorithm with its environments."""
+
+    def advance(self, step: int) -> tuple[int, dict[str, float]]:
+        """Gather steps and learn from them, after `step` so far. Returns their count and a log."""
+
+    def policy(self) -> Policy:
+        """A copy of the present policy, without its exploration noise."""
+
+    def save(self, path: Path) -> None:
+        """Write networks, optimiser, normaliser and any replay buffer as a zip file."""
+
+    def load(self, path: Path) -> None:
+        """The inverse of `save`."""
+
+    def close(self) -> None:
+        """Stop threads and processes."""
+
+
+def save(folder: Path, learner: Learner, points: list[Point]) -> None:
+    """Make the learner's state the latest, and the best if the last point is."""
+    progress = {"format_version": FORMAT_VERSION, "curve": [point._asdict() for point in points]}
+    with atomic_path(folder / "latest.zip", overwrite=True) as temporary:
+        learner.save(temporary)
+        with zipfile.ZipFile(temporary, "a") as archive:
+            archive.writestr(_PROGRESS, json.dumps(progress))
+    _publish(folder, learner.policy(), points)
+
+
+def read_curve(folder: Path) -> list[Point]:
+    """The curve in the latest checkpoint, which is checked for damage. Empty if there is none."""
+    if not (path := folder / "latest.zip").exists():
+        return []
+    try:
+        with zipfile.ZipFile(path) as archive:
+            if name := archive.testzip():
+                raise ValueError(f"{name} fails its checksum")
+            progress = json.loads(archive.read(_PROGRESS))
+        check_version(path, progress["format_version"], FORMAT_VERSION)
+        return [Point(**point) for point in progress["curve"]]
+    except InputError:
+        raise
+    except (zipfile.BadZipFile, OSError, EOFError, ValueError, LookupError, TypeError) as error:
+        raise InputError(
+            f"{path} is damaged ({error}). Restore it, or copy best.zip over it."
+        ) from None
+
+
+def restore(folder: Path, learner: Learner, points: list[Point]) -> None:
+    """Load the latest checkpoint, and finish whatever a kill cut short."""
+    learner.load(folder / "latest.zip")
+    _publish(folder, learner.policy(), points)
+
+
+def _publish(folder: Path, policy: Policy, points: list[Point]) -> None:
+    policy.save(folder / "latest.npz", overwrite=True)
+    if curve.best(points) == points[-1]:
+        policy.save(folder / "best.npz", overwrite=True)
+        with atomic_path(folder / "best.zip", overwrite=True) as temporary:
+            shutil.copyfile(folder / "latest.zip", temporary)
+    curve.write_table(points, folder / "curve.csv")

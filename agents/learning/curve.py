@@ -1,0 +1,53 @@
+"""The learning curve: a point for each checkpoint."""
+
+import csv
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from stridegym.core.errors import require
+from stridegym.core.files import atomic_path
+
+
+class Point(NamedTuple):
+    """A checkpoint's place in training, and its `Score`."""
+
+    step: int
+    seconds: float
+    """Spent on training so far, over all resumptions."""
+    survival: float
+    mean_return: float
+    mean_length: float
+    speed_error: float
+
+
+def best(curve: Sequence[Point]) -> Point:
+    """The point with the highest return."""
+    return max(curve, key=lambda point: point.mean_return)
+
+
+def write_table(curve: Sequence[Point], path: Path) -> None:
+    """As CSV."""
+    with atomic_path(path, overwrite=True) as temporary, temporary.open("w", newline="") as file:
+        csv.writer(file).writerows([Point._fields, *([round(x, 4) for x in p] for p in curve)])
+
+
+def draw(curve: Sequence[Point], title: str, path: Path) -> None:
+    """As a picture."""
+    figure = require("matplotlib.figure", "train").Figure((9, 3.4), layout="constrained")
+    steps, top = [point.step / 1e6 for point in curve], best(curve)
+    left, right = figure.subplots(1, 2, sharex=True)
+    left.plot(steps, [point.mean_return for point in curve], ".-")
+    label = f"Best: {top.mean_return:.0f}, after {top.seconds:.0f} s"
+    left.plot(top.step / 1e6, top.mean_return, "o", label=label)
+    left.set(ylabel="Mean return", xlim=(0, None), ylim=(0, None))
+    left.legend(loc="lower right", frameon=False)
+    right.plot(steps, [100 * point.survival for point in curve], ".-")
+    right.set(ylabel="Full episodes, %", ylim=(-3, 103))
+    for axes in (left, right):
+        axes.set_xlabel("Million steps")
+        axes.grid(alpha=0.3)
+        axes.spines[["top", "right"]].set_visible(False)
+    figure.suptitle(title)
+    with atomic_path(path, overwrite=True) as temporary:
+        figure.savefig(temporary, dpi=120)

@@ -1,0 +1,160 @@
+"""The training loop, the same for every algorithm."""
+
+import signal
+import threading
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import closing, contextmanager
+from importlib.util import find_spec
+from typing import Any, NamedTuple
+
+import numpy as np
+from tqdm import tqdm
+
+from stridegym.agents.learning import checkpoints, curve, planning
+from stridegym.agents.learning.checkpoints import Learner
+from stridegym.agents.learning.curve import Point
+from stridegym.agents.learning.evaluation import evaluate
+from stridegym.agents.learning.folder import RunFolder
+from stridegym.agents.learning.settings import Rllib, Training, load_settings
+from stridegym.core.errors import InputError, require
+from stridegym.core.files import PathLike
+
+
+class Outcome(NamedTuple):
+    """How a call of `train` ended."""
+
+    run: RunFolder
+    curve: list[Point]
+    finished: bool
+    """False if a signal stopped it early."""
+
+
+def train(
+    out: PathLike,
+    env_id: str | None = None,
+    algorithm: str | None = None,
+    *,
+    config: PathLike | None = None,
+    settings: Mapping[str, Any] | None = None,
+    env_settings: Mapping[str, Any] | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    ray_address: str | None = None,
+) -> Outcome:
+    """Train a policy into a run folder. Ctrl-C and SIGTERM save a checkpoint and return.
+
+    Args:
+        out: The run folder.
+        env_id: By default Runner-v0.
+        algorithm: "ppo" (the default), "sac" or "rllib".
+        config: A TOML file of settings, laid over the shipped ones.
+        settings: Such as `steps` or `seed`, laid over those.
+        env_settings: Keywords of `gym.make`, such as `stride` or `task`.
+        resume: Go on from the folder's latest checkpoint, with its settings.
+        overwrite: Replace a run that the folder holds.
+        ray_address: For "rllib", a cluster's HOST:PORT. By default a local Ray is started.
+    """
+    if resume and overwrite:
+        raise InputError("A run cannot be both resumed and overwritten. Choose one.")
+    plan = planning.resumed_run if resume else planning.new_run
+    run = plan(out, env_id, algorithm, config, settings or {}, env_settings or {})
+    training = load_settings(run.algorithm, run.env_id, None, run.training)
+    if ray_address and not isinstance(training, Rllib):
+        raise InputError(
+            f"{run.algorithm} does not use Ray. Add --algo rllib, or drop the address."
+        )
+    _require_extra(training)
+    with run.claimed(resume, overwrite):
+        points = checkpoints.read_curve(run.path)
+        step = points[-1].step if points else 0
+        # A resumed run must not meet the episodes and the noise of its start again.
+        seed = int(np.random.SeedSequence([training.seed, step]).generate_state(1)[0] >> 2)
+        with closing(_learner(run, training, seed, ray_address)) as learner:
+            if points:
+                checkpoints.restore(run.path, learner, points)
+            with _stop_on_signal() as stop:
+                _learn(run, training, learner, points, stop)
+        name = "RLlib's PPO" if isinstance(training, Rllib) else run.algorithm.upper()
+        curve.draw(points, f"{name} on {run.env_id}, seed {training.seed}", run.path / "curve.png")
+    return Outcome(run, points, points[-1].step >= training.steps)
+
+
+def _require_extra(training: Training) -> None:
+    """Before anything is written, and without the seconds that importing the learner takes."""
+    extra = "rllib" if isinstance(training, Rllib) else "train"
+    for package in ("ray" if extra == "rllib" else "stable_baselines3", "torch", "tensorboard"):
+        if find_spec(package) is None:
+            require(package, extra)
+
+
+def _learner(run: RunFolder, training: Training, seed: int, ray_address: str | None) -> Learner:
+    if isinstance(training, Rllib):
+        from stridegym.agents.learning.rllib import RllibLearner
+
+        return RllibLearner(run, training, seed, ray_address)
+    from stridegym.agents.learning.sb3 import Sb3Learner
+
+    return Sb3Learner(run, training, seed)
+
+
+def _learn(
+    run: RunFolder, training: Training, learner: Learner, points: list[Point], stop: threading.Event
+) -> None:
+    """Train to the last step or until stopped, adding a point to the curve at each checkpoint."""
+    from torch.utils.tensorboard import SummaryWriter
+
+    saved, seconds = points[-1][:2] if points else (0, 0.0)
+    step, start = saved, time.monotonic() - seconds
+    bar = tqdm(
+        None, "Training", training.steps, unit="step", unit_scale=True, initial=step, disable=None
+    )
+    done = step >= training.steps
+    with bar, SummaryWriter(run.path / "tensorboard", purge_step=step + 1) as log:
+        while not done:
+            count, metrics = learner.advance(step)
+            step += count
+            bar.update(min(count, training.steps - bar.n))
+            for name, value in metrics.items():
+                log.add_scalar(name, value, step)
+            done = step >= training.steps or stop.is_set()
+            if done or step + count > saved + training.checkpoint_interval:
+                score = evaluate(learner.policy(), run.setup, training.evaluation_episodes)
+                points.append(Point(step, time.monotonic() - start, *score))
+                for name, value in score._asdict().items():
+                    log.add_scalar(f"eval/{name}", value, step)
+                log.flush()
+                checkpoints.save(run.path, learner, points)
+                saved = step
+                _show(bar, points[-1])
+
+
+def _show(bar: tqdm, point: Point) -> None:
+    summary = f"return {point.mean_return:.0f}, {point.survival:.0%} full episodes"
+    if bar.disable:  # as in a cluster's log file
+        print(f"Step {point.step:,} after {point.seconds:.0f} s: {summary}", flush=True)
+    else:
+        bar.set_postfix_str(summary)
+
+
+@contextmanager
+def _stop_on_signal() -> Iterator[threading.Event]:
+    """An event that the first Ctrl-C or SIGTERM sets. A second signal acts as usual."""
+    stop = threading.Event()
+    is_main = threading.current_thread() is threading.main_thread()
+    usual = {n: signal.getsignal(n) for n in (signal.SIGINT, signal.SIGTERM) if is_main}
+
+    def restore() -> None:
+        for number, handler in usual.items():
+            signal.signal(number, signal.SIG_DFL if handler is None else handler)
+
+    def on_signal(*_: object) -> None:
+        stop.set()
+        restore()
+
+    for number in usual:
+        signal.signal(number, on_signal)
+    try:
+        yield stop
+    finally:
+        restore()

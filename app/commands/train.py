@@ -1,0 +1,124 @@
+"""Train PPO or SAC into a run folder, or resume one.
+
+Ctrl-C saves a checkpoint and stops. docs/training.md lists the settings and the folder's files.
+
+examples:
+  stridegym train --out runs/first
+  stridegym train --env RunnerRobust-v0 --seed 1 --set gamma=0.98 --out runs/robust
+  stridegym train --stride mine.npz --env-set reward_weights.effort=0.3 --out runs/mine
+  stridegym train --out runs/first --resume --steps 3e6
+  stridegym train --algo rllib --set env_runners=8 --ray-address HOST:6379 --out runs/cluster
+
+Then: stridegym play runs/first, or stridegym bench runs/first
+"""
+
+import argparse
+import itertools
+import shlex
+import tomllib
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from stridegym.commands.subject_options import STRIDE_HELP, read_stride
+from stridegym.core.errors import InputError
+from stridegym.core.settings import merge
+
+if TYPE_CHECKING:
+    from stridegym.agents.learning.training import Outcome
+
+INTERRUPTED = 130
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add this command's arguments."""
+    add = parser.add_argument
+    add("--out", type=Path, metavar="RUN", help="the run folder (default: a new one in runs/)")
+    add("--resume", action="store_true", help="go on from RUN's latest checkpoint")
+    add("--overwrite", action="store_true", help="replace the run in RUN")
+
+    add = parser.add_argument_group("environment").add_argument
+    add("--env", metavar="ID", help="such as RunnerSpeed-v0 (default: Runner-v0)")
+    add("--stride", nargs="+", metavar="FILE", help=f"{STRIDE_HELP}; several, to blend them")
+    add("--task", type=Path, metavar="FILE", help="a TOML file of environment settings")
+    _add_assignments(add, "--env-set", "an environment setting, such as start_noise=0.05")
+
+    add = parser.add_argument_group("learning").add_argument
+    add("--algo", choices=("ppo", "sac", "rllib"), help="rllib is Ray's PPO (default: ppo)")
+    add("--steps", type=float, metavar="N", help="environment steps in all (default: the task's)")
+    add("--seed", type=int, metavar="S", help="(default: 0)")
+    add("--config", type=Path, metavar="FILE", help="a TOML file of training settings")
+    _add_assignments(add, "--set", "a training setting, such as hidden=[256,256]")
+    add("--ray-address", metavar="HOST:PORT", help="your cluster (default: start a local Ray)")
+
+
+def _add_assignments(add: Any, flag: str, about: str) -> None:
+    add(flag, nargs="+", action="extend", default=[], metavar="NAME=VALUE", help=about)
+
+
+def run(args: argparse.Namespace) -> int:
+    """Train."""
+    from stridegym.agents.learning.training import train
+
+    if args.resume and args.out is None:
+        raise InputError("--resume needs the run folder. Give it with --out.")
+    flags = {"steps": args.steps, "seed": args.seed}
+    sources = {"task": args.task, "stride": args.stride and [read_stride(s) for s in args.stride]}
+    outcome = train(
+        args.out or vacant(Path("runs") / (args.algo or "ppo")),
+        args.env,
+        args.algo,
+        config=args.config,
+        settings=_assignments(args.set) | _given(flags),
+        env_settings=_assignments(args.env_set) | _given(sources),
+        resume=args.resume,
+        overwrite=args.overwrite,
+        ray_address=args.ray_address,
+    )
+    print(describe(outcome))
+    return 0 if outcome.finished else INTERRUPTED
+
+
+def vacant(path: Path) -> Path:
+    """`path`, or the first of path-2, path-3 and so on that does not exist."""
+    numbered = (path.with_name(f"{path.name}-{number}") for number in itertools.count(2))
+    return next(each for each in itertools.chain([path], numbered) if not each.exists())
+
+
+def describe(outcome: "Outcome") -> str:
+    """How far training got, and what to do next."""
+    from stridegym.agents.learning.curve import best
+
+    last, top = outcome.curve[-1], best(outcome.curve)
+    folder = shlex.quote(str(outcome.run.path))
+    state = "Trained for" if outcome.finished else "Stopped and saved after"
+    advice = f"Watch it with: stridegym play {folder}"
+    if not outcome.finished:
+        advice = f"Go on with: stridegym train --out {folder} --resume"
+    return (
+        f"{state} {last.step:,} steps in {last.seconds:.0f} s. The best policy, at step "
+        f"{top.step:,}, has a return of {top.mean_return:.0f} and finishes {top.survival:.0%} of "
+        f"its episodes.\n{advice}"
+    )
+
+
+def _given(values: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def _assignments(items: list[str]) -> dict[str, Any]:
+    """Values are read as TOML, or else as text. A dot in a name reaches into a table."""
+    values: dict[str, Any] = {}
+    for item in items:
+        name, equals, text = item.partition("=")
+        if not (equals and name.strip() and text.strip()):
+            raise InputError(f"Cannot read the setting {item!r}. Write it as NAME=VALUE.")
+        try:
+            value = tomllib.loads(f"value = {text}")["value"]
+        except (ValueError, RecursionError):
+            value = {"True": True, "False": False}.get(text, text)
+        *tables, key = name.strip().split(".")
+        assigned = {key: value}
+        for table in reversed(tables):
+            assigned = {table: assigned}
+        values = merge(values, assigned)
+    return values
