@@ -76,7 +76,7 @@ def _matrices(gains: Gains) -> np.ndarray:
     for name in gains.keys() - {END_SHARE}:
         group, error = name.split(".")
         mode, _, kind = group.rpartition("_")
-        modes = {"swing": 0, "stance": 1, "": slice(None)}[mode]
+        modes = {"swing": [0], "stance": [1], "": [0, 1]}[mode]
         for joint in (j for j, full in enumerate(anatomy.JOINTS) if full.endswith(kind)):
             column = _JOINT_ERRORS[error] + joint if error in _JOINT_ERRORS else _BODY_ERRORS[error]
             matrices[modes, joint, column] = gains[name]

@@ -11,8 +11,8 @@ from scipy.linalg.lapack import dposv
 
 from stridegym.core.errors import SolveError
 
-STEP_SIZES = np.array([1.0, 0.6, 0.35, 0.2, 0.1, 0.03, 0.01, 0.0])
-_QP_ITERATIONS = 30
+_STEP_SIZES = np.array([1, 1 / 2, 1 / 4, 1 / 8, 1 / 16, 1 / 32, 1 / 100, 0])
+_QP_PASSES = 5  # for each control; it ends far sooner unless round-off makes it cycle
 
 
 class Expansion(NamedTuple):
@@ -98,7 +98,7 @@ def iterate(problem: Problem, start: np.ndarray, plan: Plan) -> Iteration:
     )
     with np.errstate(all="ignore"):  # a long step may diverge, and then just loses
         states, controls = _roll_out(
-            problem, start, plan._replace(gains=gains), STEP_SIZES[:, None, None] * steps
+            problem, start, plan._replace(gains=gains), _STEP_SIZES[:, None, None] * steps
         )
         costs = problem.cost(states, controls)
         costs[np.isnan(costs)] = np.inf
@@ -155,7 +155,7 @@ def solve_box_qp(
     """
     x = guess.clip(low, high)
     free = (low < x) & (x < high)
-    for _ in range(_QP_ITERATIONS):
+    for _ in range(_QP_PASSES * len(x)):
         newton = np.zeros_like(x)
         newton[free] = -_solve_positive(hessian[free][:, free], (gradient + hessian @ x)[free])
         room = np.where(newton > 0, high, low) - x

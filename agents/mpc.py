@@ -19,10 +19,10 @@ class MpcSettings:
 
     horizon: int = setting(20, "Frames that a plan looks ahead", 1, 600)
     iterations: int = setting(1, "The most iterations of iLQR for one action", 1, 1000)
-    surprise: float = setting(1.0, "Plan again once the state is this far from the plan", 0.0)
-    tolerance: float = setting(1.0, "Plan on while an iteration promises to save this much", 0.0)
+    surprise: float = setting(10.0, "Plan again once the state is this far from the plan", 0.0)
+    tolerance: float = setting(20.0, "Plan on while an iteration promises to save this much", 0.0)
     staleness: float = setting(4.0, "Renew a knot's Jacobian once it has moved this far", 0.0)
-    interval: int = setting(10, "The most frames between iterations", 1)
+    interval: int = setting(5, "The most frames between iterations", 1)
 
 
 class MpcController:

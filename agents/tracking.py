@@ -64,10 +64,9 @@ class TrackingProblem:
     def aim(self) -> None:
         """Take the targets from the reference, as if the commanded speed were to stay."""
         self._targets = np.array([self._target(knot) for knot in range(self._horizon + 1)])
-        self._end_cost = sum(
-            weight * feedback_about(stride, self._held).costs[frame]
-            for stride, frame, weight in self._frames(self._horizon)
-        )
+        ends = self._frames(self._horizon)
+        costs = [weight * feedback_about(s, self._held).costs[frame] for s, frame, weight in ends]
+        self._end_cost = np.sum(costs, axis=0)
 
     def step(self, states: np.ndarray, controls: np.ndarray) -> np.ndarray:
         return self._frame_map(states, controls @ self._inputs.T)

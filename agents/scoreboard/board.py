@@ -56,7 +56,7 @@ class Scoreboard:
 
 
 def _row(entry: Entry) -> dict[str, Any]:
-    row = {
+    row: dict[str, Any] = {
         "controller": _as_text(entry.controller),
         "env": entry.env,
         "reads_state": entry.reads_state,

@@ -79,3 +79,8 @@ class Entry:
 def by_env(entries: Sequence[Entry]) -> dict[str, list[Entry]]:
     """The entries of each environment, in their order."""
     return {e.env: [other for other in entries if other.env == e.env] for e in entries}
+
+
+def printable(text: str) -> str:
+    """A user's text without line breaks or control characters."""
+    return "".join(letter if letter.isprintable() else " " for letter in text)

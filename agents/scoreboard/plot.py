@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from stridegym.agents.scoreboard.entry import METRICS, Entry, by_env
+from stridegym.agents.scoreboard.entry import METRICS, Entry, by_env, printable
 from stridegym.core.files import PathLike, atomic_path
 from stridegym.core.validation.figure import check_drawable
 
@@ -36,7 +36,7 @@ def save(entries: Sequence[Entry], path: PathLike, overwrite: bool = False) -> N
         for row, (env, group) in zip(grid, groups.items(), strict=True):
             for axes, name in zip(row, panels, strict=True):
                 _draw_panel(axes, name, group)
-            labels = [entry.controller[-_LONGEST_LABEL:] for entry in group]
+            labels = [printable(entry.controller)[-_LONGEST_LABEL:] for entry in group]
             row[0].set_yticks(range(len(group)), labels, parse_math=False)
             row[0].set_title(env.removeprefix("stridegym/"), loc="left", weight="bold", size=11)
     kinds = [kind for key, kind in _KINDS.items() if any(e.reads_state is key for e in scored)]

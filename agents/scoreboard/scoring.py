@@ -2,6 +2,7 @@
 
 import contextlib
 import multiprocessing
+import pickle
 import signal
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -101,6 +102,13 @@ def _entries(jobs: list[_Job], workers: int) -> Iterator[Iterator[Entry]]:
     if workers == 1:
         yield map(_score, jobs)
         return
+    try:
+        pickle.dumps(jobs)
+    except (pickle.PicklingError, AttributeError, TypeError) as error:
+        raise InputError(
+            f"A factory cannot be sent to other processes ({error}). Define it at the top level "
+            "of a module, or use workers=1."
+        ) from None
     # Ctrl-C is for the parent, which then ends the workers.
     ignore_interrupts = signal.signal, (signal.SIGINT, signal.SIG_IGN)
     context = multiprocessing.get_context("spawn")
@@ -111,7 +119,7 @@ def _entries(jobs: list[_Job], workers: int) -> Iterator[Iterator[Entry]]:
 def _score(job: _Job) -> Entry:
     env_id = job.env_id or DEFAULT_ENV
     try:
-        with _make_env(job) as env:
+        with contextlib.closing(_make_env(job)) as env:
             env_id = env.spec.id if env.spec else env_id
             return _run(job, env, env_id)
     except StridegymError as error:

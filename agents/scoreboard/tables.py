@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Sequence
 
-from stridegym.agents.scoreboard.entry import METRICS, Entry, by_env
+from stridegym.agents.scoreboard.entry import METRICS, Entry, by_env, printable
 from stridegym.agents.scoreboard.episode import SURVIVED
 from stridegym.agents.scoreboard.intervals import Estimate
 
@@ -64,5 +64,4 @@ def _cell(name: str, score: Estimate) -> str:
 
 def _plain(text: str) -> str:
     """A user's text, such that neither a terminal nor Markdown acts on it."""
-    printable = "".join(letter if letter.isprintable() else " " for letter in text)
-    return re.sub(r"[|<]|(?<=\])\(", r"\\\g<0>", printable)
+    return re.sub(r"[|<]|(?<=\])\(", r"\\\g<0>", printable(text))
