@@ -6,8 +6,7 @@ import zipfile
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from stridegym import ENVIRONMENTS
-from stridegym.core.errors import InputError, unknown
+from stridegym.core.errors import InputError
 
 if TYPE_CHECKING:
     from stridegym.core import Stride
@@ -72,15 +71,11 @@ def _profile_run(args: argparse.Namespace) -> "Run":
 
 
 def _controller_run(args: argparse.Namespace) -> "Run":
-    import gymnasium
-
-    from stridegym.agents import load_controller
+    from stridegym.agents import load_controller, make_env
     from stridegym.runs import Run
 
-    env_id = "stridegym/" + (args.env or "Runner-v0").removeprefix("stridegym/")
-    if env_id not in ENVIRONMENTS:
-        raise unknown("environment", env_id, ENVIRONMENTS)
-    env = gymnasium.make(env_id, stride=args.stride and read_stride(args.stride))
+    stride = None if args.stride is None else read_stride(args.stride)
+    env = make_env(args.subject, args.env, stride=stride)
     return Run(env, load_controller(args.subject, env), speed=args.speed)
 
 

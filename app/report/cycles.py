@@ -28,8 +28,8 @@ class Cycles:
         touchdowns = down[np.diff(down, prepend=0) > _SHORTEST_SWING * RATE]
         if len(touchdowns) < 2:
             raise InputError(
-                " ".join([*trace.notes, "There is no whole stride of each foot to report on."])
-                + " Watch the run with `stridegym play`, or give more --seconds."
+                " ".join([*trace.notes, "There is no whole stride to report on."])
+                + " Watch the run with `stridegym play`; if it lasts, give more --seconds."
             )
         return cls(trace, foot, touchdowns)
 

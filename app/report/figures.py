@@ -76,7 +76,7 @@ def strip(figure: Figure, cycles: Cycles) -> None:
     axes.set_xticks(q[:, 0], [f"{percent:.0f}" for percent in np.linspace(0, 100, _STICKS)])
     axes.set(aspect="equal", xlabel="Gait cycle, %", ylabel="Height, m")
     axes.set_ylim(0, 1.08 * model.height)
-    axes.margins(x=0.01)
+    axes.margins(x=0.015)
 
 
 def joints(figure: Figure, sides: Sequence[Cycles], names: Sequence[str]) -> None:

@@ -10,6 +10,7 @@ from stridegym.core.model import Model
 from stridegym.core.profiles import bezier_samples
 from stridegym.core.simulator import Simulator
 from stridegym.core.strides.stride import Stride
+from stridegym.envs.single import RunnerEnv
 from stridegym.runs import Run
 
 RATE = 960
@@ -48,28 +49,30 @@ class Trace:
         runner, task = run.runner, run.runner.task
         observation, ending = run.start(seed), ""
         live, simulator = runner.simulator, Simulator(runner.model)
-        # Only in such tasks does the action alone give the torques within a frame.
-        is_plain = task.action_span == "frame" and not (
-            task.add_stride_torques or task.stiffness or task.action_delay[1]
-        )
-        states, profiles = [(live.q, live.v, live.torque)], []
+        states, commands = [(live.q, live.v, live.torque)], []
+
+        def keep_state() -> None:
+            states.append((live.q, live.v, live.torque))
+
         while not ending and runner.time < SETTLING + seconds:
             action = run.controller(observation)
-            profiles.append(runner.action_to_torque(action))
-            observation, ending = run.step(
-                action, lambda: states.append((live.q, live.v, live.torque))
-            )
+            commands += _commands(runner, action)
+            observation, ending = run.step(action, keep_state)
 
         notes = [f"The episode ended after {runner.time:.2f} s: {ending}."] if ending else []
-        if not is_plain:
-            notes.append("Within each 1/60 s frame, torques are interpolated between its ends.")
+        if task.stiffness:
+            notes.append("Within each 1/60 s frame, the impedance's torque is interpolated.")
+        if task.action_delay[1]:
+            notes.append("Within each 1/60 s frame, torques and forces leave out the action delay.")
         rows = []
         for frame in range(round(SETTLING / FRAME), len(states) - 1 - bool(ending)):
-            (q, v, start), (_, _, end) = states[frame : frame + 2]
-            points = profiles[frame] if is_plain else np.array([start, end])
-            simulator.set_state(q, v)
+            torques = commands[frame]
+            if task.stiffness:
+                impedance = [states[i + 1][2] - commands[i][-1] for i in (frame - 1, frame)]
+                torques = torques + bezier_samples(np.array(impedance), _PER_FRAME)
+            simulator.set_state(*states[frame][:2])
             try:
-                rows += _inside_frame(simulator, bezier_samples(points, _PER_FRAME))
+                rows += _inside_frame(simulator, torques)
             except DivergenceError:
                 break
         joints, dof = len(runner.model.joints), runner.model.dof
@@ -78,6 +81,17 @@ class Trace:
             for field, shape in enumerate([(dof,), (dof,), (joints,), (2, 2)])
         )
         return cls(runner.model, q, v, torque, forces, tuple(notes))
+
+
+def _commands(runner: RunnerEnv, action: np.ndarray) -> list[np.ndarray]:
+    """For each frame of the coming action, its torques at `RATE`, without any impedance."""
+    frames = round(runner.dt / FRAME)
+    curve = bezier_samples(runner.action_to_torque(action), frames * _PER_FRAME)
+    pieces = [curve[i * _PER_FRAME : (i + 1) * _PER_FRAME + 1].copy() for i in range(frames)]
+    for stride, weight in runner.blended_strides() if runner.task.add_stride_torques else ():
+        for frame, piece in enumerate(pieces, stride.frame_at(runner.phase)):
+            piece += weight * bezier_samples(stride.torques[frame % stride.frames], _PER_FRAME)
+    return pieces
 
 
 def _inside_frame(simulator: Simulator, torques: np.ndarray) -> list[tuple[np.ndarray, ...]]:

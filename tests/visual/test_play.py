@@ -79,7 +79,7 @@ def test_a_failure_while_filming_leaves_no_file():
         ("play 4 --video run.gif --seconds nan", "above zero"),
         ("play 4 --video run.gif --speed 3", "no effect"),
         ("play lqr --video run.gif --speed 3", "out of range"),
-        ("play lqr --video run.gif --env Runer-v0", "Did you mean"),
+        ("play lqr --video run.gif --env Runer-v0", "Unknown environment"),
         ("play lqr --video run.gif --seed -1", "zero or more"),
         ("play lqrr --video run.gif", "Did you mean 'lqr'"),
         ("play kept.npz --video run.gif", "damaged"),

@@ -49,6 +49,15 @@ def test_the_cost_of_transport_is_the_simulators_positive_work():
     assert measures(Cycles.of(trace, 0))["cost_of_transport"] == pytest.approx(expected, rel=0.03)
 
 
+def test_a_run_of_footstep_actions_is_measured_and_called_interpolated(stride):
+    env = gymnasium.make("stridegym/RunnerStride-v0", start_noise=0.0)
+    trace = Trace.of_run(Run(env, load_controller("lqr", env)), 2.0, seed=0)
+    found, expected = measures(Cycles.of(trace, 0)), gait.measure(stride)
+    assert "interpolated" in trace.notes[0]
+    for name in ("cadence", "contact_time", "peak_force", "knee_moment"):
+        assert found[name] == pytest.approx(getattr(expected, name), rel=0.05), name
+
+
 def test_a_run_that_falls_at_once_has_no_report():
     trace, _ = lqr_trace(5.0, push_impulse=900.0, push_interval=0.1)
     with pytest.raises(InputError, match=r"ended after .* no whole stride"):
