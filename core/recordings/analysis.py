@@ -70,15 +70,8 @@ def analyse(view: SideView, source: str, options: Options, notes: list[str]) -> 
         del curves["hip_y"]
         signals["hip_y"] = np.full(len(view.times), np.nan)
     contact.refuse_walking(leg, curves.get("hip_y"), middle)
-    soles = [
-        contact.sole_height(
-            view.signals["hip_y"] + view.signals[f"{side}_ankle_y"],
-            view.signals[f"{side}_foot"] - offsets.get("foot", 0.0),
-            leg.length,
-        )
-        for side in "rl"
-    ]
-    start, duty_factor = _stance(curves, leg, middle, soles, strides, options, notes)
+    feet = [_foot_path(view.signals, side) for side in "rl"]
+    start, duty_factor = _stance(curves, leg, middle, feet, strides, options, notes)
     hip_speed = curves["hip_speed"]
     swept = contact.ground_speed(leg, hip_speed, start, duty_factor, strides.period)
     speed = options.recorded_speed or _speed(hip_speed.mean, swept, notes)
@@ -168,11 +161,17 @@ def _borrow_segments(curves: Curves, notes: list[str]) -> None:
     notes.append(f"Taken from the default cycle, as the file lacks them: {parts} (--mapping).")
 
 
+def _foot_path(signals: Signals, side: str) -> np.ndarray:
+    """The ankle's x and y, and the foot's angle."""
+    x, y = (signals[f"hip_{axis}"] + signals[f"{side}_ankle_{axis}"] for axis in "xy")
+    return np.column_stack([x, y, signals[f"{side}_foot"]])
+
+
 def _stance(
     curves: Curves,
     leg: contact.Leg,
     middle: float,
-    soles: list[np.ndarray],
+    feet: list[np.ndarray],
     strides: Strides,
     options: Options,
     notes: list[str],
@@ -182,7 +181,7 @@ def _stance(
     start, period = 0.0, strides.period
     if options.strikes is None:
         hip_y = curves.get("hip_y") or borrowed.bounce(end - _USUAL_DUTY, _USUAL_DUTY, period)
-        start = sharpen(contact.touchdown(leg, hip_y, middle), soles, strides)
+        start = sharpen(contact.touchdown(leg, hip_y, middle), feet, strides)
     elif not 0.02 < np.mod(middle, 1.0) < 0.25:
         raise InputError("The right foot does not land at the times in --strikes. Check them.")
     duty_factor = options.duty_factor or float(np.mod(end - start, 1.0))

@@ -67,14 +67,10 @@ def flat_angle(foot: Curve, middle: float) -> float:
     return float(foot(middle)) + _HEEL_LIFT
 
 
-def sole_height(ankle_height: np.ndarray, foot: np.ndarray, leg_length: float) -> np.ndarray:
-    """The height of the point under the middle of the foot."""
-    return ankle_height + (_SOLE * leg_length * np.exp(1j * foot)).imag
-
-
 def touchdown(leg: Leg, hip_y: Curve, middle: float) -> float:
     """The phase at which the ground begins to stop the falling foot."""
     phases = middle + np.arange(-0.2, -0.02, _STEP)
+    phases = phases[np.argmax(leg.ankle_x(phases)) :]  # the foot is drawn back before it lands
     sinking = leg.sole_rate(phases).imag + leg.ankle_y(phases, 1) + 2 * hip_y(phases, 1)
     return float(phases[np.argmin(sinking)])
 

@@ -1,81 +1,73 @@
 """The instant of a rigid impact, as simulations and animations have.
 
-Smoothing rounds an impact off, so that the foot seems to start braking 10 to 20 ms early. The
-unsmoothed height of the sole keeps its corner. A real foot goes on sinking into its pads for 30 ms
-or more, and has none.
+Smoothing rounds an impact off, and hides its time by 10 ms or more. In the unsmoothed frames, a
+rigid foot that has landed only rolls: whatever the shape of its sole, the ankle's place over the
+ground then depends on the foot's angle alone. Before landing, it does not. A real foot sinks into
+its pads instead, and shows no such corner so soon.
 """
 
 import numpy as np
-from scipy.ndimage import median_filter
 
 from stridegym.core.recordings.phase import Strides
-from stridegym.core.recordings.signals import runs
+from stridegym.core.recordings.signals import is_seen, runs
 
-_NEARBY = 0.035  # s from the smooth estimate, within which an impact is sought
-_LEAST_JUMP = 0.3  # m/s
-_CLEAR = 10.0  # how far a jump in speed must stand out from those around it
-
-_CORNERS = np.arange(-0.01, 0.05, 0.00025)  # s after the smooth estimate
-_LATEST_CORNER = 0.024  # s
-_BEFORE, _AFTER = 0.008, 0.07  # s of the path that are fitted, around the smooth estimate
-_LEVEL = 0.15  # the most that a landed sole still moves, as a share of its speed of fall
-_MOST_STEPS = 20
-
-Step = tuple[np.ndarray, np.ndarray]  # times from the smooth estimate, and the sole's height
+_CORNERS = np.arange(-0.025, 0.05, 0.0005)  # s after the smooth estimate
+_RIGID = (-0.015, 0.024)  # s, the corners that count
+_BEFORE, _AFTER = 0.02, 0.09  # s of the path that are fitted, around the smooth estimate
+_SOLE = 0.06 - 0.07j  # a usual one, in m ahead of and above the ankle
+_TRUSTS = (0.07, 0.0)  # in that sole: it steadies a noisy fit, but another foot needs freedom
+_MARGIN = 0.9  # the share of a smooth curve's error that a corner must come under
+_MOST_STEPS = 6  # of each foot
 
 
-def sharpen(start: float, soles: list[np.ndarray], strides: Strides) -> float:
-    """The phase of a rigid impact near `start`, or `start` if the soles show none.
+def sharpen(start: float, feet: list[np.ndarray], strides: Strides) -> float:
+    """The phase of a rigid impact near `start`, or `start` if the feet show none.
 
     Args:
         start: The phase of touchdown, as told from smoothed signals.
-        soles: The unsmoothed height of the right and the left sole in each frame.
+        feet: For the right and the left, the ankle's x and y and the foot's angle in each frame.
         strides: The phase of each frame.
     """
-    sides = []
-    for side, heights in enumerate(soles):
+    before = max(_BEFORE, 2.2 * strides.frame_step * strides.period)
+    steps = []
+    for side, foot in enumerate(feet):
         delay = (np.mod(strides.phase + side / 2 - start + 0.5, 1.0) - 0.5) * strides.period
-        near = strides.steady & np.isfinite(heights) & (np.abs(delay) < _AFTER)
-        sides.append([(delay[a:b], heights[a:b]) for a, b in runs(near)[:_MOST_STEPS]])
-    steps = sides[0] + sides[1]
+        near = strides.steady & is_seen(foot) & (delay > -before) & (delay < _AFTER)
+        rows = np.column_stack([delay, foot])
+        steps += [rows[first:stop] for first, stop in runs(near)[:_MOST_STEPS]]
     if not steps:
         return start
-    jumps = [time for step in steps if (time := _jump(*step)) is not None]
-    if len(jumps) > max(len(steps) / 2, 1) and np.ptp(jumps) < 0.002:
-        return start + float(np.mean(jumps)) / strides.period
-    return start + _corner(sides, strides.frame_step * strides.period) / strides.period
+    delay, x, y, angle = np.concatenate(steps).T
+    if (delay < 0).sum() < 2 or (delay > _RIGID[1]).sum() < 4:
+        return start
+
+    which_step = np.repeat(np.eye(len(steps)), [len(step) for step in steps], axis=0)
+    # A belt carries the landed foot along in proportion to the delay.
+    landed = np.column_stack([which_step, delay / _AFTER, angle, angle**2])
+    early = np.minimum(delay - _CORNERS[:, None], 0.0)[..., None] / _BEFORE
+    sole = x + 1j * y + _SOLE * np.exp(1j * angle)
+    path = np.column_stack([sole.real, sole.imag])
+    for trust in _TRUSTS:
+        errors = _errors(early ** [1, 2], landed, path, trust)
+        (smooth_error,) = _errors((delay[None, :, None] / _AFTER) ** [2, 3, 4], landed, path, trust)
+        corner = _CORNERS[np.argmin(errors)]
+        if _RIGID[0] < corner < _RIGID[1] and errors.min() < _MARGIN * smooth_error:
+            return start + corner / strides.period
+    return start
 
 
-def _jump(times: np.ndarray, heights: np.ndarray) -> float | None:
-    """When the speed jumps, in data so clean and fast that one step shows it."""
-    if len(times) < 20:
-        return None
-    changes = np.diff(heights, 2) / (times[1] - times[0])
-    changes -= median_filter(changes, 5, mode="nearest")
-    # A jump between two frames is shared between them, in proportion to how near it is to each.
-    pairs = np.where(np.abs(times[1:-2]) < _NEARBY, changes[:-1] + changes[1:], 0.0)
-    first = int(np.argmax(np.abs(pairs)))
-    if abs(pairs[first]) < max(_LEAST_JUMP, _CLEAR * np.abs(changes).mean()):
-        return None
-    return float(changes[first : first + 2] @ times[first + 1 : first + 3] / pairs[first])
-
-
-def _corner(sides: list[list[Step]], frame_time: float) -> float:
-    """When the sole stops falling and lies level, from all steps at once; 0 if not abruptly."""
-    rows = [np.column_stack([*step, 0 * step[0] + side]) for side in (0, 1) for step in sides[side]]
-    samples = np.concatenate(rows)
-    delay, height, side = samples[samples[:, 0] > -max(_BEFORE, 1.2 * frame_time)].T
-    if not (delay < 0).any() or (delay > _LATEST_CORNER).sum() < 3:
-        return 0.0
-    since = (delay - _CORNERS[:, None]) / _AFTER
-    falling, level = np.minimum(since, 0.0), np.maximum(since, 0.0)
-    design = np.stack([falling, level, since**0, side * since**0], axis=2)
-    weights = np.ones_like(since)
-    for _ in range(4):  # least absolute error, as a filled gap has no corner either
-        fit = np.linalg.pinv(design * weights[..., None]) @ (height * weights)[..., None]
-        errors = np.abs((design @ fit)[..., 0] - height)
-        weights = 1 / np.sqrt(np.maximum(errors, 1e-3))
-    best = np.argmin(errors.sum(axis=1))
-    fall, drift = fit[best, :2, 0]
-    is_abrupt = 0 < _CORNERS[best] < _LATEST_CORNER and abs(drift) < -_LEVEL * fall
-    return float(_CORNERS[best]) if is_abrupt else 0.0
+def _errors(rivals: np.ndarray, landed: np.ndarray, path: np.ndarray, trust: float) -> np.ndarray:
+    """How far the path is from a sum of each rival's columns and those of the landed foot."""
+    count = len(rivals)
+    design = np.concatenate([rivals, np.tile(landed, (count, 1, 1))], axis=2)
+    # Two more rows hold the terms in the foot's angle, which correct the sole, near zero.
+    prior = trust * np.sqrt(len(path)) * np.eye(design.shape[2])[-2:]
+    design = np.concatenate([design, np.tile(prior, (count, 1, 1))], axis=1)
+    path = np.concatenate([path, np.zeros((2, 2))])
+    weights = np.ones((count, len(path), 1))
+    for _ in range(4):  # least absolute error, as a filled gap has no corner
+        weighted = (design * weights).transpose(0, 2, 1)
+        fit = np.linalg.pinv(weighted @ design, hermitian=True) @ (weighted @ path)
+        errors = np.linalg.norm(design @ fit - path, axis=2, keepdims=True)
+        weights = 1 / np.maximum(errors, 1e-3)
+    return errors.sum(axis=(1, 2))
