@@ -64,7 +64,7 @@ def batched(envs, actions: np.ndarray, reset: Callable[[], object]) -> Callable[
 
 
 def controlled_actions(count: int, steps: int) -> np.ndarray:
-    """What LQR does after `reset(seed=0)`. Replaying it runs the same episodes, free of its cost."""
+    """What LQR does after `reset(seed=0)`. A replay runs the same episodes, free of its cost."""
     envs, stride = gym.make_vec(RUNNER, count, mirror=False), Stride.builtin()
     feedback, states = Feedback.about(stride), np.hstack([stride.q, stride.v])
     _, info = envs.reset(seed=0)

@@ -1,0 +1,139 @@
+"""The package as it is installed: its files, its layers, its extras and its compiled cache."""
+
+import ast
+import os
+import shutil
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[2]
+LAYERS = ["configs", "core", "envs", "agents", "app"]
+EXTRAS = ["casadi", "pygame", "matplotlib", "torch", "stable_baselines3", "PIL", "imageio_ffmpeg"]
+WITHOUT_EXTRAS = f"import sys; sys.modules.update(dict.fromkeys({EXTRAS}))\n"
+
+
+def sources(layer):
+    files = (ROOT / layer).rglob("*")
+    return [path for path in files if path.is_file() and "__pycache__" not in path.parts]
+
+
+def python(program, folder, **environment):
+    return subprocess.run(
+        [sys.executable, "-c", program],
+        cwd=folder,
+        env={**os.environ, **environment},
+        capture_output=True,
+        text=True,
+        check=False,
+    )
+
+
+@pytest.fixture
+def installed(tmp_path):
+    """A copy in the installed shape. Python takes it first when run from its parent."""
+    skip = shutil.ignore_patterns("__pycache__")
+    shutil.copytree(ROOT / "app", tmp_path / "stridegym", ignore=skip)
+    for layer in LAYERS[:-1]:
+        shutil.copytree(ROOT / layer, tmp_path / "stridegym" / layer, ignore=skip)
+    return tmp_path / "stridegym"
+
+
+def test_the_wheel_holds_every_module_and_data_file_under_one_name(tmp_path):
+    for layer in LAYERS:
+        shutil.copytree(ROOT / layer, tmp_path / layer)
+    for name in ("pyproject.toml", "README.md", "LICENSE", "NOTICE"):
+        shutil.copy(ROOT / name, tmp_path)
+    result = python("from setuptools import build_meta; build_meta.build_wheel('dist')", tmp_path)
+    assert result.returncode == 0, result.stderr
+    with zipfile.ZipFile(next(tmp_path.glob("dist/*.whl"))) as wheel:
+        packed = {name for name in wheel.namelist() if ".dist-info/" not in name}
+    wanted = {path.relative_to(ROOT).as_posix() for layer in LAYERS for path in sources(layer)}
+    assert packed == {"stridegym/" + name.removeprefix("app/") for name in wanted}
+
+
+@pytest.mark.parametrize("layer", LAYERS[:-1])
+def test_a_layer_imports_only_from_those_below_it(layer):
+    allowed = LAYERS[: LAYERS.index(layer) + 1]
+    for path in (path for path in sources(layer) if path.suffix == ".py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+                for parts in ((prefix + alias.name).split(".") for alias in node.names):
+                    assert parts[0] != "stridegym" or parts[1] in allowed, f"{path}: {parts}"
+
+
+def test_stepping_and_shipped_controllers_need_no_extra(tmp_path):
+    program = """
+import gymnasium as gym, stridegym
+from stridegym.agents import load_controller
+env = gym.make("stridegym/Runner-v0", render_mode="rgb_array")
+for name in ("lqr", "ppo"):
+    print(env.step(load_controller(name, env)(env.reset(seed=0)[0]))[4]["reason"])
+"""
+    result = python(WITHOUT_EXTRAS + program, tmp_path)
+    assert result.stdout.split() == ["running", "running"], result.stderr
+
+
+@pytest.mark.parametrize(
+    ("command", "extra"),
+    [
+        ("solve --out s.npz", "solve"),
+        ("train --out run", "train"),
+        ("play --video v.gif", "render"),
+    ],
+)
+def test_a_missing_extra_gets_one_line(command, extra, tmp_path):
+    program = f"from stridegym.cli import main; sys.exit(main({command.split()}))"
+    result = python(WITHOUT_EXTRAS + program, tmp_path)
+    lines = [line for line in result.stderr.splitlines() if "compiling once" not in line]
+    assert (result.returncode, len(lines)) == (1, 1), result.stderr
+    assert f'".[{extra}]"' in lines[0]
+    assert not list(tmp_path.iterdir())
+
+
+def test_nothing_compiles_on_import(installed):
+    program = """
+from numba.core import event
+with event.install_recorder("numba:run_pass") as recorder:
+    import stridegym.agents, stridegym.cli, stridegym.envs
+    stridegym.cli.build_parser()
+print(len(recorder.buffer))
+"""
+    assert python(program, installed.parent).stdout.split() == ["0"]
+
+
+READ_TABLE = """
+import numpy as np
+from stridegym.envs.kernel import layout, reference
+strides, state = np.array([(0, 4, 0.0, 1.0)], layout.STRIDE), np.empty(1)
+reference.read_state(strides, np.arange(64.0)[:, None], 1.0, 0.5, state)
+print(state[0], len(reference.read_state.stats.cache_hits))
+"""
+
+
+def test_the_cache_is_used_and_notices_an_edit_to_another_file(installed):
+    runs = [python(READ_TABLE, installed.parent).stdout.split() for _ in range(2)]
+    sheet = installed / "core" / "engine" / "sheet.py"
+    sheet.write_text(sheet.read_text().replace("SUBSTEPS = 8", "SUBSTEPS = 16"))
+    runs.append(python(READ_TABLE, installed.parent).stdout.split())
+    assert runs == [["16.0", "0"], ["16.0", "1"], ["32.0", "0"]]
+
+
+def test_it_compiles_and_says_so_where_no_cache_can_be_written(installed):
+    for folder in [path for path in installed.rglob("*") if path.is_dir()]:
+        (folder / "__pycache__").touch()  # a file in the folder's place stops root too
+    program = """
+from stridegym.core import Model, Simulator
+simulator = Simulator(Model.load("pendulum"))
+simulator.set_state([0.5], [0.0])
+simulator.advance([0.0], 0.1)
+print(simulator.v[0] < 0)
+"""
+    nowhere = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], os.devnull)
+    result = python(program, installed.parent, **nowhere)
+    assert result.stdout.split() == ["True"], result.stderr
+    assert result.stderr.count("compiling once") == 1
