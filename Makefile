@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 
-.PHONY: demo test lint typecheck
+.PHONY: demo test test-rllib lint typecheck
 
 $(INSTALLED): pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
@@ -16,6 +16,16 @@ demo: $(INSTALLED)
 
 test: $(INSTALLED)
 	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2
+
+# Ray pins an older gymnasium, so it gets an environment of its own.
+RLLIB_VENV ?= .venv-rllib
+$(RLLIB_VENV)/.installed: pyproject.toml constraints-rllib.txt
+	$(PYTHON) -m venv $(RLLIB_VENV)
+	$(RLLIB_VENV)/bin/python -m pip install --quiet --constraint constraints-rllib.txt --editable ".[rllib]" pytest
+	touch $@
+
+test-rllib: $(RLLIB_VENV)/.installed
+	OMP_NUM_THREADS=1 scripts/isolated.sh $(RLLIB_VENV)/bin/python -m pytest tests/learning/test_rllib.py
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

@@ -10,6 +10,7 @@ from stridegym.agents.learning.folder import RunFolder
 from stridegym.agents.learning.settings import load_settings
 from stridegym.core.errors import InputError
 from stridegym.core.files import PathLike
+from stridegym.core.settings import merge
 from stridegym.envs.task import Setup, load_setup
 
 ADJUSTABLE = ("steps", "threads", "checkpoint_interval", "env_runners")
@@ -51,10 +52,12 @@ def resumed_run(
     training = asdict(load_settings(run.algorithm, run.env_id, config, settings, run.training))
     _refuse_changes(run, before, {k: v for k, v in training.items() if k not in ADJUSTABLE})
     if env_settings:
-        setup = _setup(run.env_id, env_settings)
+        # A task file is laid over the preset, as at the start; single settings, over the record.
+        recorded = {} if "task" in env_settings else run.env_keywords() | {"body": None}
+        setup = _setup(run.env_id, merge(recorded, env_settings))
         _refuse_changes(run, asdict(run.setup.task), asdict(setup.task))
         differences = run.interface.differences(setup)
-        if differences or setup.bodies != run.setup.bodies:
+        if differences or ("body" in env_settings and setup.bodies != run.setup.bodies):
             raise _changed(run, differences or ["the body is another"])
     return replace(run, training=training)
 

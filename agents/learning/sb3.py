@@ -13,7 +13,7 @@ from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.vec_env import VecNormalize
 
 from stridegym.agents.learning.folder import RunFolder
-from stridegym.agents.learning.networks import linear_layers
+from stridegym.agents.learning.networks import check_finite, linear_layers
 from stridegym.agents.learning.sb3_file import NORMALIZER
 from stridegym.agents.learning.settings import Ppo, Sac, Training
 from stridegym.agents.policy import Policy
@@ -57,7 +57,12 @@ class Sb3Learner:
     def advance(self, step: int) -> tuple[int, dict[str, float]]:
         model, rate = self._model, self._settings.learning_rate_at(step)
         model.lr_schedule, model.num_timesteps = lambda _: rate, step
-        model.learn(self._update, reset_num_timesteps=False)
+        try:
+            model.learn(self._update, reset_num_timesteps=False)
+        except ValueError:  # torch's complaint about NaN would hide the cause
+            check_finite(model.policy)
+            raise
+        check_finite(model.policy)
         metrics = dict(model.logger.name_to_value)
         if episodes := model.ep_info_buffer:
             metrics["rollout/ep_rew_mean"] = float(np.mean([e["r"] for e in episodes]))

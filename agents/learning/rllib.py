@@ -1,0 +1,152 @@
+"""RLlib's PPO, with remote processes that each step a native vector environment."""
+
+import logging
+import shutil
+import tempfile
+import warnings
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+from zipfile import ZipFile
+
+import numpy as np
+import torch
+
+from stridegym.agents.learning import ray_cluster
+from stridegym.agents.learning.folder import RunFolder
+from stridegym.agents.learning.networks import check_finite, linear_layers
+from stridegym.agents.learning.settings import Rllib
+from stridegym.agents.policy import Policy
+from stridegym.core.errors import InputError
+from stridegym.envs import spaces
+from stridegym.envs.kernel.layout import OBSERVATION_LIMIT
+
+_MODULE = "default_policy"
+_LOGGED = ("policy_loss", "vf_loss", "vf_explained_var", "entropy")
+_SAMPLE_SECONDS = 600.0  # a new machine compiles the kernel first
+
+
+class RllibLearner:
+    """A `Learner` whose checkpoints are RLlib's own, zipped.
+
+    Observations are in units that make them near one, so no statistics are shared among processes.
+    """
+
+    def __init__(self, run: RunFolder, settings: Rllib, seed: int, address: str | None) -> None:
+        self._run, self._settings = run, settings
+        with ExitStack() as stack:
+            stack.enter_context(ray_cluster.connected(address, settings.env_runners))
+            _check_room(settings.env_runners)
+            with warnings.catch_warnings(action="ignore"):  # about RLlib's use of its own old API
+                self._algorithm = _config(run, settings, seed).build_algo()
+            stack.callback(shutil.rmtree, self._algorithm.logdir, ignore_errors=True)
+            stack.callback(self._algorithm.stop)
+            torch.set_num_threads(settings.threads)
+            # The learner is in this process, so the call gives the object itself.
+            (result,) = self._algorithm.learner_group.foreach_learner(lambda learner: learner)
+            self._learner = result.get()
+            self._start_from_small_torques()
+            self._cleanup = stack.pop_all()
+
+    def _start_from_small_torques(self) -> None:
+        module = self._learner.module[_MODULE]
+        for layer in module.pi.modules():
+            if isinstance(layer, torch.nn.Linear):
+                torch.nn.init.orthogonal_(layer.weight, 0.01)
+                torch.nn.init.zeros_(layer.bias)
+        torch.nn.init.constant_(module.pi.log_std, self._settings.log_std_init)
+        self._algorithm.env_runner_group.sync_weights(
+            from_worker_or_learner_group=self._algorithm.learner_group, inference_only=True
+        )
+
+    def advance(self, step: int) -> tuple[int, dict[str, float]]:
+        for group in self._learner.get_optimizer(_MODULE).param_groups:
+            group["lr"] = self._settings.learning_rate_at(step)
+        result = self._algorithm.train()
+        check_finite(self._learner.module[_MODULE])
+        runners, losses = result["env_runners"], result["learners"][_MODULE]
+        metrics = {f"train/{name}": float(losses[name]) for name in _LOGGED}
+        for ours, theirs in (("rew", "return"), ("len", "len")):
+            if (value := runners.get(f"episode_{theirs}_mean")) is not None:
+                metrics[f"rollout/ep_{ours}_mean"] = float(value)
+        return int(runners["num_env_steps_sampled"]), metrics
+
+    def policy(self) -> Policy:
+        module = self._learner.module[_MODULE]
+        layers = linear_layers(module.encoder.actor_encoder, module.pi)
+        mean = np.zeros(spaces.observation_space(self._run.setup).shape, np.float32)
+        activation, interface = self._settings.activation, self._run.interface
+        return Policy(layers, activation, False, mean, mean + 1, OBSERVATION_LIMIT, interface)
+
+    def save(self, path: Path) -> None:
+        with tempfile.TemporaryDirectory() as folder, ZipFile(path, "w") as archive:
+            self._algorithm.save_to_path(folder)
+            for file in Path(folder).rglob("*"):
+                archive.write(file, file.relative_to(folder))
+
+    def load(self, path: Path) -> None:
+        with tempfile.TemporaryDirectory() as folder, ZipFile(path) as archive:
+            archive.extractall(folder)
+            self._algorithm.restore_from_path(folder)
+
+    def close(self) -> None:
+        self._cleanup.close()
+
+
+def _check_room(env_runners: int) -> None:
+    """RLlib would wait without end for processes that have no CPU."""
+    import ray
+
+    if (cpus := ray.cluster_resources().get("CPU", 0)) < env_runners:
+        raise InputError(
+            f"The cluster has {cpus:g} CPUs, but {env_runners} env_runners need one each. "
+            "Add nodes, or lower it with --set env_runners=N."
+        )
+
+
+def _config(run: RunFolder, settings: Rllib, seed: int) -> Any:
+    from ray.rllib.algorithms.ppo import PPOConfig
+    from ray.rllib.core.rl_module.default_model_config import DefaultModelConfig
+
+    logging.getLogger("ray").setLevel(logging.ERROR)
+    networks = DefaultModelConfig(
+        fcnet_hiddens=list(settings.hidden),
+        fcnet_activation=settings.activation,
+        fcnet_kernel_initializer="orthogonal_",
+        fcnet_kernel_initializer_kwargs={"gain": 2**0.5},
+        fcnet_bias_initializer="zeros_",
+        free_log_std=True,
+        vf_share_layers=False,
+    )
+    return (
+        PPOConfig()
+        # The prefix has each process import stridegym. Strides travel as data, not as paths.
+        .environment(
+            f"stridegym:{run.env_id}",
+            env_config=run.env_keywords(),
+            normalize_actions=False,
+            disable_env_checking=True,
+        )
+        .env_runners(
+            num_env_runners=settings.env_runners,
+            num_envs_per_env_runner=settings.num_envs // settings.env_runners,
+            gym_env_vectorize_mode="vector_entry_point",
+            rollout_fragment_length=settings.n_steps,
+            sample_timeout_s=_SAMPLE_SECONDS,
+        )
+        .training(
+            lr=settings.learning_rate,
+            gamma=settings.gamma,
+            lambda_=settings.gae_lambda,
+            clip_param=settings.clip_range,
+            entropy_coeff=settings.ent_coef,
+            train_batch_size_per_learner=settings.rollout,
+            minibatch_size=settings.batch_size,
+            num_epochs=settings.n_epochs,
+            use_kl_loss=False,
+            vf_clip_param=float("inf"),
+        )
+        .rl_module(model_config=networks)
+        .reporting(log_gradients=False)
+        .debugging(seed=seed, log_level="ERROR", log_sys_usage=False)
+    )

@@ -1,0 +1,44 @@
+"""Train the shipped policies with the shipped settings and seed 0, and score them.
+
+Runs are kept in a folder, so the script goes on where it was stopped.
+"""
+
+import argparse
+import shutil
+from pathlib import Path
+
+from stridegym import ENVIRONMENTS, configs
+from stridegym.agents import Policy
+from stridegym.agents.learning.evaluation import evaluate
+from stridegym.agents.learning.folder import RunFolder
+from stridegym.agents.learning.training import train
+from stridegym.core.files import atomic_path
+
+POLICIES = {f"ppo-{preset}": ("ppo", env_id) for env_id, preset in ENVIRONMENTS.items()}
+POLICIES["sac-runner"] = ("sac", "stridegym/Runner-v0")
+EPISODES = 100
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=POLICIES, default=list(POLICIES))
+    parser.add_argument("--runs", type=Path, default=Path("runs/shipped"), metavar="FOLDER")
+    args = parser.parse_args()
+    for name in args.only:
+        (algorithm, env_id), folder = POLICIES[name], args.runs / name
+        outcome = train(folder, env_id, algorithm, resume=RunFolder.holds_run(folder))
+        if not outcome.finished:
+            raise SystemExit(f"Stopped during {name}. Run this again to go on.")
+        best = outcome.run.best_policy()
+        with atomic_path(configs.ROOT / "policies" / f"{name}.npz", overwrite=True) as temporary:
+            shutil.copyfile(best, temporary)
+        score = evaluate(Policy.load(best), outcome.run.setup, EPISODES, first_seed=0)
+        print(
+            f"{name}: {score.survival * EPISODES:.0f} of {EPISODES} unseen episodes, return "
+            f"{score.mean_return:.0f}, speed error {score.speed_error:.2f} m/s",
+            flush=True,
+        )
+
+
+if __name__ == "__main__":
+    main()

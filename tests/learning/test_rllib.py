@@ -1,0 +1,80 @@
+"""Run by `make test-rllib`, in a network namespace that has only loopback."""
+
+import os
+import socket
+import subprocess
+import sys
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from stridegym.agents import Policy, load_policy, make_env
+from stridegym.agents.learning import ray_cluster
+from stridegym.agents.learning.settings import load_settings
+from stridegym.agents.learning.training import train
+from stridegym.core.errors import InputError
+
+TINY = {"steps": 256, "num_envs": 8, "n_steps": 16, "batch_size": 64, "hidden": [16]}
+TINY |= {"evaluation_episodes": 2, "checkpoint_interval": 128}
+
+needs_ray = pytest.mark.skipif(
+    find_spec("ray") is None or [name for _, name in socket.if_nameindex()] != ["lo"],
+    reason="needs Ray and a network of loopback alone: run `make test-rllib`",
+)
+
+
+def test_a_local_ray_gets_a_home_that_keeps_it_from_asking_where_it_is(tmp_path):
+    variables = ray_cluster.private_environment(tmp_path)
+    assert "local" in (Path(variables["HOME"]) / "ray_bootstrap_config.yaml").read_text()
+    assert variables["RAY_USAGE_STATS_ENABLED"] == "0"
+
+
+@needs_ray
+def test_it_trains_on_a_local_ray_and_resumes_on_a_cluster(tmp_path):
+    import torch
+
+    from stridegym.agents.learning.rllib import RllibLearner
+
+    home = os.environ["HOME"]
+    first = train(tmp_path, algorithm="rllib", settings=TINY, env_settings={"stride": 3.0})
+    assert [point.step for point in first.curve] == [128, 256] and os.environ["HOME"] == home
+    env = make_env(tmp_path)
+    assert load_policy(tmp_path, env)(env.reset(seed=0)[0]) in env.action_space
+
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+    options = f"--head --block --port={port} --num-cpus=2 --include-dashboard=false"
+    options += " --node-ip-address=127.0.0.1 --disable-usage-stats --object-store-memory=100000000"
+    command = [Path(sys.executable).with_name("ray"), "start", *options.split()]
+    unbuffered = os.environ | {"PYTHONUNBUFFERED": "1"}
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=unbuffered) as head:
+        try:
+            assert any("Ray runtime started" in line for line in head.stdout)
+            address = f"127.0.0.1:{port}"
+            with pytest.raises(InputError, match="has 2 CPUs, but 4 env_runners"):
+                train(tmp_path, resume=True, settings={"env_runners": 4}, ray_address=address)
+
+            # The exported arrays act as a remote runner's own network does, once it is restored.
+            settings = load_settings("rllib", first.run.env_id, None, TINY)
+            learner = RllibLearner(first.run, settings, 1, address)
+            learner.load(tmp_path / "latest.zip")
+            observations = np.random.default_rng(0).normal(size=(4, 35)).astype(np.float32)
+            batch = {"obs": torch.from_numpy(observations)}
+            remote = learner._algorithm.env_runner_group.foreach_env_runner(
+                lambda runner: (type(runner.env.unwrapped), runner.module.forward_inference(batch)),
+                local_env_runner=False,
+            )
+            expected = Policy.load(tmp_path / "latest.npz")(observations)
+            assert [kind.__name__ for kind, _ in remote] == ["RunnerVectorEnv"] * 2
+            for _, output in remote:
+                means = output["action_dist_inputs"].detach()[:, :22]
+                np.testing.assert_allclose(means, expected, atol=1e-6)
+            learner.close()
+
+            more = {"steps": 384, "env_runners": 1}
+            second = train(tmp_path, resume=True, settings=more, ray_address=address)
+            assert [point.step for point in second.curve] == [128, 256, 384]
+        finally:
+            head.terminate()
