@@ -23,8 +23,8 @@ SPEED_TOLERANCE = 1e-4
 """A touching sole slower than this many m/s is at rest."""
 PAINLEVE_MARGIN = 0.05
 """Sliding is jammed once friction leaves less than this share of a sole's normal mobility."""
-JAM_LOAD = 200.0
-"""So it is once its friction passes this many N/kg, as that can grow without bound in a step."""
+MAX_LOAD = 200.0
+"""A sole's force past this many N/kg is a jam or a whipping foot: too brief for one step."""
 SINGULARITY_MARGIN = 1e-9
 """The least independence of the active constraints: their determinant over its diagonal."""
 
@@ -119,7 +119,7 @@ def posedness(
         along, up = 2 * sole, 2 * sole + 1
         drag = ops.where(mode == ROLLING, 0.0, body.friction * mode)
         unjammed = (1.0 - PAINLEVE_MARGIN) * matrix[up][up] - drag * matrix[up][along]
-        spare = JAM_LOAD * body.mass - abs(drag * forces[up])
+        spare = MAX_LOAD * body.mass - abs(forces[along]) - abs(forces[up])
         margin = ops.minimum(ops.minimum(unjammed, spare), margin)
     return margin
 

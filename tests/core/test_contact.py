@@ -114,14 +114,28 @@ def test_a_skidding_wheel_ends_up_rolling_at_the_textbook_speed():
     assert simulator.momentum[0] / model.mass == pytest.approx(3 / (1 + share), rel=1e-5)
 
 
-def test_a_sole_that_spins_into_a_jam_stops_without_gaining_energy():
-    # Found by random torques: near this state, friction grows without bound within a substep.
-    q = np.array([0, 0, -1, -18, -89, 103, -37, 216, 52, -42, 44, -52, -102, 46]) / 100
-    v = np.array([49, -4, 26, -84, -75, 54, -90, 124, -88, 140, -976, -7, -206, -425]) / 10
-    torque, model = [14, 6, 37, 1, -25, 46, 188, -46, -30, 25, -72], Model.load()
+# q in hundredths, v in tenths, and torques. Near each, the ground's force spikes within a substep.
+SPIKES = {
+    "a sliding foot jams, found by random torques": (
+        [0, 0, -1, -18, -89, 103, -37, 216, 52, -42, 44, -52, -102, 46],
+        [49, -4, 26, -84, -75, 54, -90, 124, -88, 140, -976, -7, -206, -425],
+        [14, 6, 37, 1, -25, 46, 188, -46, -30, 25, -72],
+    ),
+    "a rolling foot whips over, found by a policy trained to go fast": (
+        [0, 0, 33, 15, -69, 206, -66, 148, -90, -91, -91, 34, -13, 25],
+        [99, 6, 14, 28, -61, 197, -50, -12, -26, 23, 325, -138, 89, -606],
+        [-12, -1, 12, 12, -2, 260, 39, 40, -211, -146, -147],
+    ),
+}
+
+
+@pytest.mark.parametrize("case", SPIKES)
+def test_a_spike_of_force_adds_no_energy(case):
+    model, (q, v, torque) = Model.load(), map(np.array, SPIKES[case])
+    q = q / 100
     q[1] -= sole_gaps(model, q).min()
     for scale in np.linspace(0.8, 1.2, 50):
-        simulator = started(model, q, scale * v, torque)
+        simulator = started(model, q, scale * v / 10, torque)
         start = simulator.energy
         simulator.advance(torque, 1 / 60)
         assert simulator.energy - start < simulator.work
