@@ -35,6 +35,9 @@ def read_bvh(path: PathLike, in_radians: bool, notes: list[str]) -> Points:
     first_line = text.count("\n", 0, motion.end()) + 1
     values, rate = _read_frames(text[motion.end() :], first_line, width, notes)
     check_size(len(values), 3 * len(joints))
+    if _starts_with_a_pose(values):
+        values[0] = np.nan
+        notes.append("The first frame is a pose apart from the motion, such as a T-pose.")
     return _pose(joints, values, rate, in_radians)
 
 
@@ -115,6 +118,12 @@ def _rate(step: float, text: str) -> float | None:
         if abs(1 / r - step) < 0.5 * 10.0**-places
     ]
     return float(usual[0]) if len(usual) == 1 and places >= 4 else 1 / step
+
+
+def _starts_with_a_pose(values: np.ndarray) -> bool:
+    """Converters often put a reference pose before the motion."""
+    steps = np.abs(np.mod(np.diff(values[:20], axis=0) + 180, 360) - 180).sum(axis=1)
+    return len(steps) > 3 and bool(steps[0] > 3 * steps[1:].max())
 
 
 def _pose(joints: list[_Joint], values: np.ndarray, rate: float | None, in_radians: bool) -> Points:

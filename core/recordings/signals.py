@@ -1,5 +1,8 @@
 """Smoothing and gap filling for evenly sampled signals, in which NaN marks a gap."""
 
+from functools import lru_cache
+from typing import Any
+
 import numpy as np
 from scipy.interpolate import BSpline
 from scipy.linalg import solveh_banded
@@ -45,8 +48,9 @@ def fill_gaps(values: np.ndarray, rate: float, cutoff: float) -> np.ndarray:
     return np.where(np.isfinite(values), values, smooth(values, rate, cutoff))
 
 
-def _spline(values: np.ndarray, seen: np.ndarray, stiffness: float) -> np.ndarray:
-    count = len(values)
+@lru_cache(maxsize=2)  # a recording's signals mostly have one length
+def _matrices(count: int) -> tuple[Any, Any]:
+    """The quintic B-splines at the samples, and the Gram matrix of their third derivatives."""
     knots = np.arange(-5.0, count + 5)
     basis = BSpline.design_matrix(np.arange(count, dtype=float), knots, 5)
     # The third derivative is a quadratic spline of third differences; Gauss's rule is exact for it.
@@ -54,7 +58,11 @@ def _spline(values: np.ndarray, seen: np.ndarray, stiffness: float) -> np.ndarra
     inside = (np.arange(count - 1)[:, None] + (nodes + 1) / 2).ravel()
     differences = diags([-1.0, 3.0, -3.0, 1.0], [0, 1, 2, 3], shape=(count + 1, count + 4))
     jerk = BSpline.design_matrix(inside, knots[3:-3], 2) @ differences
-    roughness = jerk.T @ diags(np.tile(weights / 2, count - 1)) @ jerk
+    return basis, jerk.T @ diags(np.tile(weights / 2, count - 1)) @ jerk
+
+
+def _spline(values: np.ndarray, seen: np.ndarray, stiffness: float) -> np.ndarray:
+    basis, roughness = _matrices(len(values))
     fitted = basis[seen]
     normal = fitted.T @ fitted + stiffness * roughness
     bands = np.array([np.pad(normal.diagonal(k), (k, 0)) for k in range(5, -1, -1)])

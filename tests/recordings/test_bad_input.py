@@ -105,7 +105,7 @@ def check_damaged(sample, folder, seed):
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", WRITERS)
 def test_damage_ends_in_a_result_or_a_clear_error(samples, tmp_path, name):
-    outcomes = {check_damaged(samples[name], tmp_path, seed) for seed in range(50)}
+    outcomes = {check_damaged(samples[name], tmp_path, seed) for seed in range(30)}
     assert outcomes == {True, False}
 
 

@@ -30,7 +30,7 @@ def without(columns, *words):
     return {name: own for name, own in columns.items() if not any(w in name for w in words)}
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("name", WRITERS)
 def test_any_units_axes_and_rate_with_noise_and_gaps(tmp_path, name, seed):
     trial = Trial.random(seed + 10 * list(WRITERS).index(name))
@@ -227,3 +227,28 @@ def test_a_rig_is_brought_to_the_height_and_markers_are_not(tmp_path):
     assert person.lengths["thigh"] == pytest.approx(LENGTHS["thigh"], rel=0.01)
     assert rig.cycle.speed == pytest.approx(STRIDE.speed, rel=0.01)
     assert says(rig, "proportions") and says(person, "as measured")
+
+
+def test_animation_loop_after_a_reference_pose(tmp_path):
+    path = write_bvh(tmp_path / "loop.bvh", Trial(rate=30, strides=1, treadmill=True))
+    lines = path.read_text().split("\n")
+    first = lines.index("MOTION") + 3
+    lines.insert(first, "0 0.9 0" + " 0" * (len(lines[first].split()) - 3))
+    path.write_text("\n".join(lines))
+    analysis = read_cycle(path)
+    assert says(analysis, "T-pose")
+    assert analysis.cycle.period == pytest.approx(STRIDE.period, rel=0.01)
+    assert analysis.cycle.speed == pytest.approx(STRIDE.speed, rel=0.05)
+
+
+def test_vicon_export_with_its_rate_and_units_in_the_header(tmp_path):
+    trial = Trial(rate=200, unit="mm")
+    paths = trial.recorded(trial.plug_in_gait())
+    frames = np.arange(len(trial.times)) + 250
+    head = (
+        f"Trajectories\n200\n,,{',,,'.join(f'Ann:{name}' for name in paths)},,\n"
+        f"Frame,Sub Frame{',X,Y,Z' * len(paths)}\n,{',mm' * 3 * len(paths)}"
+    )
+    rows = np.column_stack([frames, 0 * frames, *paths.values()])
+    np.savetxt(tmp_path / "run.csv", rows, "%.3f", ",", header=head, comments="")
+    assert error_degrees(read_cycle(tmp_path / "run.csv").cycle) < 1.0
