@@ -7,11 +7,9 @@ import sys
 import tempfile
 import time
 import tracemalloc
-from contextlib import ExitStack
 from pathlib import Path
-from unittest.mock import patch
 
-from stridegym.core.recordings import acclaim, bvh, c3d, read_cycle, tables
+from stridegym.core.recordings import read_cycle
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 from recordings.known_run import Trial
@@ -27,15 +25,10 @@ def cost(path: Path) -> tuple[float, int]:
         start = time.process_time()
         read_cycle(path)
         seconds.append(time.process_time() - start)
-    # Reading reserves, without using, room for the largest file allowed, which would hide the rest.
-    limit = path.stat().st_size
-    with ExitStack() as stack:
-        for reader in (acclaim, bvh, c3d, tables):
-            stack.enter_context(patch.object(reader, "MAX_BYTES", limit))
-        tracemalloc.start()
-        read_cycle(path)
-        peak = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
+    tracemalloc.start()
+    read_cycle(path)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
     return min(seconds), peak
 
 

@@ -36,8 +36,9 @@ def read_bytes(path: PathLike, max_bytes: int) -> bytes:
     """The content of a file of at most `max_bytes`."""
     try:
         with Path(path).open("rb") as file:
-            too_large = os.fstat(file.fileno()).st_size > max_bytes
-            data = b"" if too_large else file.read(max_bytes + 1)
+            size = os.fstat(file.fileno()).st_size  # zero for a pipe
+            too_large = size > max_bytes
+            data = b"" if too_large else file.read(size or max_bytes + 1)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
     if too_large or len(data) > max_bytes:
