@@ -28,6 +28,8 @@ RANGES = {
 FRICTION = 0.7
 """The most that a stride may need."""
 PERIODICITY = 1e-6
+# Collocation holds friction at its nodes only. If the motion between them fails, allow it less.
+_FRICTION_SHARES = (1.0, 0.8, 0.6)
 _MAX_STEPS = 200
 
 
@@ -71,17 +73,20 @@ def solve_stride(
     from stridegym.core.strides import collocation, target
 
     tracked = target.adapt(cycle, model, speed, cadence)
-    step = collocation.solve_step(
-        model,
-        tracked,
-        min(FRICTION, model.friction),
-        weights or collocation.Weights(),
-        on_iteration,
-    )
-    q, v, torques = _both_steps(step.q, step.v, step.torques, speed * tracked.period / 2)
     notes = _notes(cycle, speed, target.leg_length(model), cadence)
-    stride = _finish(Stride(model, q, v, torques, step.touchdown, cycle, notes=notes))
-    _verify(stride)
+    for share in _FRICTION_SHARES:
+        grip = share * min(FRICTION, model.friction)
+        step = collocation.solve_step(
+            model, tracked, grip, weights or collocation.Weights(), on_iteration
+        )
+        q, v, torques = _both_steps(step.q, step.v, step.torques, speed * tracked.period / 2)
+        try:
+            stride = _finish(Stride(model, q, v, torques, step.touchdown, cycle, notes=notes))
+            _verify(stride)
+            break
+        except SolveError:
+            if share == _FRICTION_SHARES[-1]:
+                raise
     return stride
 
 
