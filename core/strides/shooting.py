@@ -24,6 +24,8 @@ from stridegym.core.strides.target import adapt
 PULL = 12.0
 """In a stride, each angle's drift from the recording is taken back at this rate, 1/s."""
 PERIODICITY = 1e-5
+WORST_PERIODICITY = 0.01
+"""Motors at their limits can keep steps from settling. Up to this gap, that is only noted."""
 _MAX_STEPS = 25
 _LOST = 0.5  # rad
 _NOTABLE_MISS = 0.01  # rad/s
@@ -187,7 +189,7 @@ def shoot_stride(
     check_runner(model)
     check_request(speed=speed, mass=model.mass, height=model.height, cadence=cadence)
     tracked = fit_to_ground(model, adapt(cycle, model, speed, cadence))
-    step = _repeating_step(model, tracked, on_iteration)
+    step, gap = _repeating_step(model, tracked, on_iteration)
 
     mirror, forward = anatomy.MIRROR_COORDINATES, step.q[-1, 0] * np.eye(model.dof)[0]
     q = np.vstack([step.q[:-1], step.q[:-1, mirror] + forward, step.q[:1] + 2 * forward])
@@ -200,11 +202,15 @@ def shoot_stride(
             f"In {missed} of a step's {len(step.misses)} frames the motors miss the recorded "
             f"angular velocities, by up to {step.misses.max():.2f} rad/s."
         )
+    if gap > PERIODICITY:
+        notes.append(f"Its steps repeat only to {gap:.1g} rad or rad/s.")
     return Stride(model, q, v, held, _touchdown(model, step), cycle, root_forces, tuple(notes))
 
 
-def _repeating_step(model: Model, cycle: GaitCycle, on_step: Callable[[], object]) -> Shot:
-    """The step, from half a frame before right touchdown, that ends as its own mirror image."""
+def _repeating_step(
+    model: Model, cycle: GaitCycle, on_step: Callable[[], object]
+) -> tuple[Shot, float]:
+    """The step, from half a frame before right touchdown, that ends as its mirror, and how nearly."""
     frames, mirror = round(cycle.period / 2 / FRAME), anatomy.MIRROR_COORDINATES
     recorded = recorded_cycle(cycle, np.arange(-1, 2 * frames + 1) * FRAME / 2)
     flight = Flight(math.ceil(2 * frames * cycle.duty_factor + 0.5), frames, sole=1)
@@ -218,8 +224,10 @@ def _repeating_step(model: Model, cycle: GaitCycle, on_step: Callable[[], object
         q, v = step.q[-1, mirror], step.v[-1, mirror]
         gap = max(np.abs(q - step.q[0])[1:].max(), np.abs(v - step.v[0]).max())
         if gap < PERIODICITY:
-            return step
-    raise _failed(f"after {_MAX_STEPS} steps they still differ by {gap:.2g}")
+            break
+    if gap > WORST_PERIODICITY:
+        raise _failed(f"after {_MAX_STEPS} steps they still differ by {gap:.2g}")
+    return step, gap
 
 
 def _touchdown(model: Model, step: Shot) -> float:
