@@ -210,7 +210,7 @@ def shoot_stride(
 def _repeating_step(
     model: Model, cycle: GaitCycle, on_step: Callable[[], object]
 ) -> tuple[Shot, float]:
-    """The step, from half a frame before right touchdown, that ends as its mirror, and how nearly."""
+    """The step from just before right touchdown that ends as its mirror image, and the gap left."""
     frames, mirror = round(cycle.period / 2 / FRAME), anatomy.MIRROR_COORDINATES
     recorded = recorded_cycle(cycle, np.arange(-1, 2 * frames + 1) * FRAME / 2)
     flight = Flight(math.ceil(2 * frames * cycle.duty_factor + 0.5), frames, sole=1)
