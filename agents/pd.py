@@ -35,7 +35,7 @@ class PdController(_GainController):
 
 
 class RaibertController(_GainController):
-    """PD with the three parts of Raibert's control (Legged Robots That Balance, 1986).
+    """PD with the three parts of Marc Raibert's control of hopping robots.
 
     The swing leg places its foot by the error in speed, the stance hip rights the trunk, and the
     stance knee and ankle thrust by the errors in height and speed. With one action a footstep,

@@ -30,6 +30,8 @@ class TrackingProblem:
         self._strides, self._table = tables.pack_strides(env.setup.strides)
         body = env.setup.bodies[0]
         self._frame_map = FrameMap(body)
+        self._feedback = {s: feedback_about(s, self._held) for s in env.setup.strides}
+        self._stride_jacobians = {s: _jacobians_along(s) for s in env.setup.strides}
         self._inputs = np.vstack([np.eye(JOINTS)] * 2) if self._held else np.eye(2 * JOINTS)
         self._fit = np.linalg.pinv(self._inputs)
         self.high = self._fit @ np.tile(body.torque_limits, 2)
@@ -65,7 +67,7 @@ class TrackingProblem:
         """Take the targets from the reference, as if the commanded speed were to stay."""
         self._targets = np.array([self._target(knot) for knot in range(self._horizon + 1)])
         ends = self._frames(self._horizon)
-        costs = [weight * feedback_about(s, self._held).costs[frame] for s, frame, weight in ends]
+        costs = [weight * self._feedback[s].costs[frame] for s, frame, weight in ends]
         self._end_cost = np.sum(costs, axis=0)
 
     def step(self, states: np.ndarray, controls: np.ndarray) -> np.ndarray:
@@ -116,10 +118,12 @@ class TrackingProblem:
     def _open_knot(self, knot: int) -> np.ndarray:
         """Give a knot the Jacobian of the nearest frame of a stride, and return its gain."""
         stride, frame, _ = max(self._frames(knot), key=lambda entry: entry[2])
-        self._jacobians[knot] = self._joined(*(part[frame] for part in _jacobians_along(stride)))
+        self._jacobians[knot] = self._joined(
+            *(part[frame] for part in self._stride_jacobians[stride])
+        )
         control = self._fit @ stride.torques[frame].ravel()
         self._taken_at[knot] = np.concatenate([stride.q[frame], stride.v[frame], control])
-        return self._fit @ feedback_about(stride, self._held).gains[frame]
+        return self._fit @ self._feedback[stride].gains[frame]
 
 
 @lru_cache(maxsize=32)

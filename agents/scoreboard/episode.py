@@ -68,16 +68,18 @@ def speed_error(
 ) -> float:
     """The RMS, over whole strides, of the hip's mean speed less the mean command.
 
-    Speed swings within a stride, and that is no error. Short of one stride it is NaN.
+    Speed swings within a stride, and that is no error. A shorter episode is taken whole.
     """
     strides = np.concatenate([[0.0], np.cumsum(np.diff(phases) % 1.0)])
     ends = np.flatnonzero(np.diff(np.floor(strides + 1e-6), prepend=-1.0))
+    if len(ends) < 2:
+        ends = np.array([0, -1])
     commanded = np.concatenate([[0.0], np.cumsum(commands[:-1] * np.diff(times))])
     return _rms(np.diff((distances - commanded)[ends]) / np.diff(times[ends]))
 
 
 def _rms(values: np.ndarray) -> float:
-    return math.sqrt(np.mean(values**2)) if len(values) else math.nan
+    return math.sqrt(np.mean(values**2))
 
 
 def _commanded_torques(runner: RunnerEnv, action: np.ndarray) -> np.ndarray:

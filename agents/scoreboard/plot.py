@@ -53,10 +53,13 @@ def _draw_panel(axes: Any, name: str, entries: Sequence[Entry]) -> None:
             color = _KINDS[entry.reads_state][0]
             if name == "compute":  # a bar's length means nothing on a logarithmic axis
                 axes.plot(value, place, "o", color=color)
-                axes.set_xscale("log")
             else:
                 axes.barh(place, value, 0.7, color=color)
                 axes.plot([max(low, 0), high], [place, place], color="black", linewidth=1)
+    if name == "compute":
+        times = [entry.scores[name].value for entry in entries]
+        axes.set(xscale="log", xlim=(1e-3, max([10, *(2 * time for time in times if time > 0)])))
+        axes.xaxis.set_major_formatter("{x:g}")
     metric = METRICS[name]
     axes.set_xlabel(", ".join(filter(None, (metric.label, metric.unit))), size=9)
     axes.set(yticks=[], ylim=(len(entries) - 0.4, -0.6))

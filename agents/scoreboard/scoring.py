@@ -1,6 +1,7 @@
 """Runs controllers on fixed seeds."""
 
 import contextlib
+import gc
 import multiprocessing
 import pickle
 import signal
@@ -141,6 +142,7 @@ def _run(job: _Job, env: gymnasium.Env, env_id: str) -> Entry:
         observation, _ = env.reset(seed=trial.seed)
         guarded.reset()
         guarded(observation)
+    gc.collect()  # or the litter of loading would be swept up during some timed action
     episodes = [run_episode(env, guarded, trial.seed + index) for index in range(trial.episodes)]
     pushes = [
         push_limit(env, guarded, trial.seed + index, *case)

@@ -55,6 +55,10 @@ def test_speed_error_ignores_the_swing_within_a_stride():
     phases = (0.3 + times / 0.7) % 1.0
     distances = 3.75 * times + 0.05 * np.sin(4 * np.pi * phases)
     assert speed_error(times, phases, distances, np.full(200, 4.0)) == pytest.approx(0.25)
+    step = slice(22)
+    assert speed_error(times[step], phases[step], distances[step], np.full(22, 4.0)) == (
+        pytest.approx(0.25)
+    )
 
 
 @pytest.mark.parametrize("env_id", ["Runner-v0", "RunnerStride-v0"])
