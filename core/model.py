@@ -240,7 +240,11 @@ def _problems(model: Model) -> list[str]:
         if s.name in seen or not s.name:
             problems.append(f"each segment needs a name of its own, unlike {s.name!r}")
         if (s.parent not in seen) if seen else (s.parent is not None):
-            problems.append(f"the parent {s.parent!r} of {s.name} must be listed before it")
+            earlier = ", ".join(seen) or "none, as it is the root"
+            problems.append(
+                f"the parent {s.parent!r} of {s.name} must be listed before it, and spelled alike "
+                f"(choices: {earlier})"
+            )
         if (s.joint is None) != (not seen and model.base == "free"):
             problems.append(f"every segment but a free root needs a joint; see {s.name}")
         for what in ("mass", "inertia", "length"):
@@ -251,4 +255,7 @@ def _problems(model: Model) -> list[str]:
         if s.joint and not s.joint.full_torque_speed < s.joint.top_speed:
             problems.append(f"the top_speed of {s.joint.name} must exceed its full_torque_speed")
         seen.append(s.name)
+    names = [joint.name for joint in model.joints] + [sole.name for sole in model.soles]
+    for name in sorted({name for name in names if names.count(name) > 1}):
+        problems.append(f"each joint and sole needs a name of its own, unlike {name!r}")
     return problems

@@ -180,7 +180,9 @@ class RunnerEnv(gymnasium.Env[np.ndarray, np.ndarray]):
             return np.zeros(self._action_shape, np.float32)
         frames, blend = np.arange(self._batch.action_frames), self.blended_strides()
         torques = sum(w * s.torques[(s.frame_at(self.phase) + frames) % s.frames] for s, w in blend)
-        return self.torque_to_action(views.fit_profile(torques, self.task.control_points))
+        return self.torque_to_action(
+            views.fit_profile(np.asarray(torques), self.task.control_points)
+        )
 
     def torque_to_action(self, torque: ArrayLike) -> np.ndarray:
         """The coming action for these N m: a row of joints to hold, or Bézier control points.
@@ -218,7 +220,7 @@ class RunnerEnv(gymnasium.Env[np.ndarray, np.ndarray]):
         """
         arrays = self._state_arrays()
         for name, array in arrays.items():
-            if not isinstance(state, dict) or np.shape(state.get(name)) != array.shape:
+            if not isinstance(state, dict) or np.shape(state.get(name, ())) != array.shape:
                 raise InputError(
                     "This is not a snapshot of an environment with these settings. Pass the result "
                     "of get_state(); to start from q and v, use reset(options={'q': q, 'v': v})."

@@ -8,6 +8,7 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numpy.polynomial import Chebyshev, Polynomial
 
@@ -21,8 +22,8 @@ ROUTINE = ir.FunctionType(ir.VoidType(), [DOUBLE.as_pointer()])
 def _economized(taylor: list[float], terms: int) -> list[float]:
     """A series in x² cut to fewer terms, with the least error within a quarter turn of zero."""
     domain = (0.0, (math.pi / 2) ** 2)
-    series = Polynomial(taylor).convert(domain, Chebyshev).truncate(terms)
-    return series.convert(kind=Polynomial).coef.tolist()
+    series = Chebyshev.cast(Polynomial(taylor), domain).truncate(terms)
+    return np.real(series.convert(kind=Polynomial).coef).tolist()
 
 
 # Both are exact to about 1e-15.
