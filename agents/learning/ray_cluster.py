@@ -1,6 +1,7 @@
 """Reaching Ray: the user's cluster, or a local one that keeps to this machine."""
 
 import os
+import secrets
 import site
 import tempfile
 from collections.abc import Iterator, Mapping
@@ -11,6 +12,8 @@ from stridegym.core.errors import InputError
 
 _LOOPBACK = "127.0.0.1"
 _OBJECT_STORE_BYTES = 512 << 20
+# Ray remembers its access token for the life of a process, which outlasts a temporary home.
+_TOKEN = secrets.token_hex(32)
 
 
 @contextmanager
@@ -36,6 +39,7 @@ def connected(address: str | None, cpus: int) -> Iterator[None]:
                     include_dashboard=False,
                     object_store_memory=_OBJECT_STORE_BYTES,
                     logging_level="ERROR",
+                    log_to_driver=False,
                     _node_ip_address=_LOOPBACK,
                 )
         try:
@@ -56,6 +60,7 @@ def private_environment(home: Path) -> dict[str, str]:
         "HOME": str(home),
         "RAY_USAGE_STATS_ENABLED": "0",
         "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # this means loopback on Linux too
+        "RAY_AUTH_TOKEN": os.environ.get("RAY_AUTH_TOKEN", _TOKEN),
         # Packages and compiled kernels must still be found in the real home.
         "PYTHONUSERBASE": site.getuserbase(),
         "XDG_CACHE_HOME": os.environ.get("XDG_CACHE_HOME", str(Path.home() / ".cache")),
@@ -64,10 +69,11 @@ def private_environment(home: Path) -> dict[str, str]:
 
 def _join(address: str) -> None:
     import ray
+    from ray.exceptions import RayError
 
     try:
-        ray.init(address, logging_level="ERROR")
-    except (ConnectionError, ValueError, RuntimeError) as error:
+        ray.init(address, logging_level="ERROR", log_to_driver=False)
+    except (ConnectionError, ValueError, RuntimeError, RayError) as error:
         raise InputError(
             f"Cannot join Ray at {address}: {error} Give the HOST:PORT that `ray start --head` "
             "printed, from a machine of that cluster."

@@ -17,13 +17,13 @@ from stridegym.agents.learning.folder import RunFolder
 from stridegym.agents.learning.networks import check_finite, linear_layers
 from stridegym.agents.learning.settings import Rllib
 from stridegym.agents.policy import Policy
-from stridegym.core.errors import InputError
+from stridegym.core.errors import InputError, StridegymError
 from stridegym.envs import spaces
 from stridegym.envs.kernel.layout import OBSERVATION_LIMIT
 
 _MODULE = "default_policy"
 _LOGGED = ("policy_loss", "vf_loss", "vf_explained_var", "entropy")
-_SAMPLE_SECONDS = 600.0  # a new machine compiles the kernel first
+_PATIENCE = 600.0  # s; a new machine compiles the kernel first
 
 
 class RllibLearner:
@@ -55,14 +55,27 @@ class RllibLearner:
                 torch.nn.init.orthogonal_(layer.weight, 0.01)
                 torch.nn.init.zeros_(layer.bias)
         torch.nn.init.constant_(module.pi.log_std, self._settings.log_std_init)
+        self._send_weights()
+
+    def _send_weights(self) -> None:
+        """And wait. By default RLlib does not, and a process may then sample with old ones."""
         self._algorithm.env_runner_group.sync_weights(
-            from_worker_or_learner_group=self._algorithm.learner_group, inference_only=True
+            from_worker_or_learner_group=self._algorithm.learner_group,
+            inference_only=True,
+            timeout_seconds=_PATIENCE,
         )
 
     def advance(self, step: int) -> tuple[int, dict[str, float]]:
+        from ray.exceptions import RayError
+
         for group in self._learner.get_optimizer(_MODULE).param_groups:
             group["lr"] = self._settings.learning_rate_at(step)
-        result = self._algorithm.train()
+        try:
+            result = self._algorithm.train()
+        except RayError as error:
+            raise StridegymError(
+                f"A process of Ray failed: {error}\nGo on from the last checkpoint with --resume."
+            ) from error
         check_finite(self._learner.module[_MODULE])
         runners, losses = result["env_runners"], result["learners"][_MODULE]
         metrics = {f"train/{name}": float(losses[name]) for name in _LOGGED}
@@ -88,6 +101,7 @@ class RllibLearner:
         with tempfile.TemporaryDirectory() as folder, ZipFile(path) as archive:
             archive.extractall(folder)
             self._algorithm.restore_from_path(folder)
+        self._send_weights()
 
     def close(self) -> None:
         self._cleanup.close()
@@ -108,7 +122,7 @@ def _config(run: RunFolder, settings: Rllib, seed: int) -> Any:
     from ray.rllib.algorithms.ppo import PPOConfig
     from ray.rllib.core.rl_module.default_model_config import DefaultModelConfig
 
-    logging.getLogger("ray").setLevel(logging.ERROR)
+    logging.getLogger("ray.rllib").setLevel(logging.ERROR)
     networks = DefaultModelConfig(
         fcnet_hiddens=list(settings.hidden),
         fcnet_activation=settings.activation,
@@ -132,7 +146,7 @@ def _config(run: RunFolder, settings: Rllib, seed: int) -> Any:
             num_envs_per_env_runner=settings.num_envs // settings.env_runners,
             gym_env_vectorize_mode="vector_entry_point",
             rollout_fragment_length=settings.n_steps,
-            sample_timeout_s=_SAMPLE_SECONDS,
+            sample_timeout_s=_PATIENCE,
         )
         .training(
             lr=settings.learning_rate,
@@ -146,6 +160,7 @@ def _config(run: RunFolder, settings: Rllib, seed: int) -> Any:
             use_kl_loss=False,
             vf_clip_param=float("inf"),
         )
+        .fault_tolerance(restart_failed_env_runners=False)
         .rl_module(model_config=networks)
         .reporting(log_gradients=False)
         .debugging(seed=seed, log_level="ERROR", log_sys_usage=False)
