@@ -21,6 +21,8 @@ PLANTED_GAP = 1e-5
 """A reference's sole within this many metres of the ground is meant to be on it."""
 SPEED_TOLERANCE = 1e-4
 """A touching sole slower than this many m/s is at rest."""
+DRIFT_DECAY = 100.0
+"""The integrator leaves a held sole a tiny speed. It decays at this rate, 1/s (Baumgarte)."""
 PAINLEVE_MARGIN = 0.05
 """Sliding is jammed once friction leaves less than this share of a sole's normal mobility."""
 MAX_LOAD = 200.0

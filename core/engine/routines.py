@@ -53,7 +53,11 @@ class Routines:
         factor = equations.Factor(structure, terms.mass)
         free = factor.forward(dict(enumerate(force)))
         matrix, reduced = contact.mobility(factor, terms.contacts)
-        bias = [entry for sole in terms.contacts for entry in sole.bias]
+        bias = [
+            entry + contact.DRIFT_DECAY * speed
+            for sole in terms.contacts
+            for entry, speed in zip(sole.bias, sole.velocity, strict=True)
+        ]
         unforced = [equations.dot(column, free, bias[i]) for i, column in enumerate(reduced)]
         modes, friction = self.read(sheet.MODES, self.soles), body.globals.friction
         ground, independence = contact.solve(ops, matrix, unforced, modes, friction)
