@@ -37,15 +37,17 @@ def timed(command: list[str]) -> float:
     return time.perf_counter() - start
 
 
-def running_steps(contacts: list[tuple[Contact, ...]]) -> list[bool]:
-    """For each stance: whether it came after a flight, and that after the other foot alone."""
+def count_steps(contacts: list[tuple[Contact, ...]]) -> tuple[int, int, int]:
+    """Changes of foot, those of them that went through flight, and all touchdowns.
+
+    A foot that bounces or scuffs makes more than one touchdown in its step.
+    """
     down = [tuple(sole != Contact.AIRBORNE for sole in soles) for soles in contacts]
     spells = [state for state, _ in itertools.groupby(down)]
-    stances = [index for index, state in enumerate(spells) if any(state)]
-    return [
-        b == a + 2 and {spells[a], spells[b]} == {(True, False), (False, True)}
-        for a, b in itertools.pairwise(stances)
-    ]
+    on_one_foot = [index for index, state in enumerate(spells) if sum(state) == 1]
+    changes = [(a, b) for a, b in itertools.pairwise(on_one_foot) if spells[a] != spells[b]]
+    flown = sum(spells[a + 1 : b] == [(False, False)] for a, b in changes)
+    return len(changes), flown, int((np.diff(np.array(down, int), axis=0) > 0).sum())
 
 
 def judge(folder: Path) -> str:
@@ -60,12 +62,14 @@ def judge(folder: Path) -> str:
             contacts.append(runner.simulator.contacts)
         if not terminated:
             speeds.append(info["distance"] / runner.time / runner.stride.speed - 1)
-            steps += running_steps(contacts)
+            steps.append(count_steps(contacts))
     if not speeds:
         return f"0 of {EPISODES} full episodes"
+    changes, flown, touchdowns = np.sum(steps, axis=0)
     return (
         f"{len(speeds)} of {EPISODES} full episodes, speed {min(speeds):+.1%} to "
-        f"{max(speeds):+.1%}, {np.mean(steps):.1%} of steps alternate with flight"
+        f"{max(speeds):+.1%}, flight in {flown / changes:.2%} of changes of foot, "
+        f"{touchdowns / changes:.2f} touchdowns a step"
     )
 
 

@@ -41,7 +41,7 @@ def draw(curve: Sequence[Point], title: str, path: Path) -> None:
     label = f"Best: {top.mean_return:.0f}, after {top.seconds:.0f} s"
     left.plot(top.step / 1e6, top.mean_return, "o", label=label)
     left.set(ylabel="Mean return", xlim=(0, None), ylim=(0, None))
-    left.legend(loc="lower right", frameon=False)
+    left.legend(loc="lower right")
     right.plot(steps, [100 * point.survival for point in curve], ".-")
     right.set(ylabel="Full episodes, %", ylim=(-3, 103))
     for axes in (left, right):

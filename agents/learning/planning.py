@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from stridegym.agents.environments import DEFAULT_ENV, full_id, preset_of
 from stridegym.agents.learning.folder import RunFolder
@@ -17,14 +17,20 @@ ADJUSTABLE = ("steps", "threads", "checkpoint_interval", "env_runners")
 """The settings that may change on resuming."""
 
 
-def new_run(
-    out: PathLike,
-    env_id: str | None,
-    algorithm: str | None,
-    config: PathLike | None,
-    settings: Mapping[str, Any],
-    env_settings: Mapping[str, Any],
-) -> RunFolder:
+class Request(NamedTuple):
+    """The arguments of `train`. None stands for not given."""
+
+    out: PathLike
+    env_id: str | None
+    algorithm: str | None
+    config: PathLike | None
+    settings: Mapping[str, Any]
+    env_settings: Mapping[str, Any]
+
+
+def new_run(request: Request) -> RunFolder:
+    """A run with the defaults for whatever is not given."""
+    out, env_id, algorithm, config, settings, env_settings = request
     env_id, algorithm = full_id(env_id or DEFAULT_ENV), algorithm or "ppo"
     training = load_settings(algorithm, env_id, config, settings)
     setup = _setup(env_id, env_settings)
@@ -33,15 +39,9 @@ def new_run(
     return RunFolder(Path(out), env_id, algorithm, asdict(training), setup)
 
 
-def resumed_run(
-    out: PathLike,
-    env_id: str | None,
-    algorithm: str | None,
-    config: PathLike | None,
-    settings: Mapping[str, Any],
-    env_settings: Mapping[str, Any],
-) -> RunFolder:
+def resumed_run(request: Request) -> RunFolder:
     """The run in `out`. Whatever is given again must be as it was, or `ADJUSTABLE`."""
+    out, env_id, algorithm, config, settings, env_settings = request
     run = RunFolder.open(out)
     _refuse_changes(
         run,

@@ -58,7 +58,7 @@ def train(
     if resume and overwrite:
         raise InputError("A run cannot be both resumed and overwritten. Choose one.")
     plan = planning.resumed_run if resume else planning.new_run
-    run = plan(out, env_id, algorithm, config, settings or {}, env_settings or {})
+    run = plan(planning.Request(out, env_id, algorithm, config, settings or {}, env_settings or {}))
     training = load_settings(run.algorithm, run.env_id, None, run.training)
     if ray_address and not isinstance(training, Rllib):
         raise InputError(
