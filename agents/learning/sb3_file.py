@@ -94,7 +94,11 @@ def _read_normalizer(path: Path) -> Any:
             f"{path} has several normalisers beside it: {', '.join(map(str, named))}. "
             f"Name the right one {path.stem}_{NORMALIZER}, and move the others."
         )
-    return pickle.loads(named[0].read_bytes()) if named else None
+    if not named:
+        return None
+    if not hasattr(normalizer := pickle.loads(named[0].read_bytes()), "normalize_obs"):
+        raise InputError(f"{named[0]} is named as a normaliser of {path}, but is none. Move it.")
+    return normalizer
 
 
 def _belongs(file: Path, model: Path) -> bool:
