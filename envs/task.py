@@ -24,11 +24,12 @@ Range = tuple[float, float]
 class RewardWeights:
     """The reward is the sum of these weights, each times a term from 0 to 1."""
 
-    pose: float = setting(0.5, "RMS error of the twelve segment angles")
+    pose: float = setting(0.4, "RMS error of the twelve segment angles")
     joint_speed: float = setting(0.1, "RMS error of the eleven joint speeds")
     speed: float = setting(0.2, "Error of the centre of mass's forward speed")
-    height: float = setting(0.1, "Error of the hip's height")
+    height: float = setting(0.05, "Error of the hip's height")
     effort: float = setting(0.1, "RMS of the action")
+    contact: float = setting(0.15, "Soles that are down when they should be up, or the reverse")
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import numpy as np
 
 from stridegym.core.anatomy import MIRROR_COORDINATES, PARENTS
 from stridegym.core.engine.compiling import helper
-from stridegym.core.engine.contact import AIRBORNE
+from stridegym.core.engine.contact import AIRBORNE, PLANTED_GAP
 from stridegym.core.engine.sheet import CENTER_VELOCITY, MODES, NOW
 from stridegym.core.engine.stepper import has_diverged
 from stridegym.envs.kernel import layout, reference
@@ -33,6 +33,15 @@ def _squared_pose_error(s: np.ndarray, table: np.ndarray, where: Blend) -> float
 
 
 @helper
+def _wrong_contacts(s: np.ndarray, table: np.ndarray, where: Blend, phase: float) -> float:
+    stance = look_up(table, where, layout.REF_GAP) < PLANTED_GAP
+    wrong = 0.0
+    for sole in range(2):
+        wrong += (s[MODES + sole] != AIRBORNE) != (stance and int(2 * phase) == sole)
+    return wrong
+
+
+@helper
 def judge(world: World, index: int, s: np.ndarray, share: float) -> None:
     """Report on the present state, and add `share` of its reward."""
     rules, runner, table = world.rules[0], world.runners[index], world.table
@@ -47,7 +56,8 @@ def judge(world: World, index: int, s: np.ndarray, share: float) -> None:
         joint_speed += (s[NOW.v + i] - look_up(table, where, REF_V + i)) ** 2
     speed = s[CENTER_VELOCITY] - look_up(table, where, layout.REF_SPEED)
     height = look_up(table, where, REF_Q + 1)
-    squares = pose, joint_speed / JOINTS, speed**2, (s[NOW.q + 1] - height) ** 2, runner.effort
+    sag, contacts = s[NOW.q + 1] - height, _wrong_contacts(s, table, where, runner.phase)
+    squares = pose, joint_speed / JOINTS, speed**2, sag**2, runner.effort, contacts**2
     for term in range(len(squares) if share else 0):
         reward = share * rules.reward_weights[term] * math.exp(-squares[term] * _SHARPNESS[term])
         report[term] += reward

@@ -20,10 +20,10 @@ OBSERVATION_LIMIT = 20.0
 POSITION_NOISE = np.array([0.0, 0.5, *[1.0] * SEGMENTS])
 VELOCITY_NOISE = np.array([5.0, 5.0, *[10.0] * SEGMENTS])
 
-REWARD_TERMS = ("pose", "joint_speed", "speed", "height", "effort")
-REWARD_WIDTHS = np.array([0.15, 4.0, 0.4, 0.05, 0.4])
+REWARD_TERMS = ("pose", "joint_speed", "speed", "height", "effort", "contact")
+REWARD_WIDTHS = np.array([0.15, 4.0, 0.4, 0.05, 0.4, 0.5])
 """A term is exp(-(error / width)²)."""
-REWARD_UNITS = ("rad", "rad/s", "m/s", "m", "of the limit")
+REWARD_UNITS = ("rad", "rad/s", "m/s", "m", "of the limit", "soles")
 
 REASONS = {
     "running": "Not terminated. A truncated episode was still running when its time ran out",

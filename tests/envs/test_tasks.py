@@ -73,11 +73,22 @@ def test_observation_and_reward_follow_their_definitions():
         info["speed"] - center_velocity(model, target.q, target.v)[0],
         q[1] - target.q[1],
         action,
+        np.sum(observation[27:29] != (target.sole_forces[:, 1] > 0)),
     ]
     for name, miss, width in zip(layout.REWARD_TERMS, misses, layout.REWARD_WIDTHS, strict=True):
         term = np.exp(-np.mean(np.square(miss)) / width**2)
         weight = getattr(runner.task.reward_weights, name)
         assert info[f"reward_{name}"] == pytest.approx(weight * term, abs=1e-6)
+
+
+def test_the_stride_earns_the_whole_contact_term_and_a_hop_loses_it():
+    env, runner, _ = at_phase(0.0)
+    weight = runner.task.reward_weights.contact
+    for phase in runner.stride.frame_phases:
+        env.reset(options={"phase": phase, "noise": 0.0})
+        assert env.step(runner.reference_action())[4]["reward_contact"] == weight
+    env.reset(options={"phase": 0.2, "q": runner.stride.sample(0.2).q + 0.1 * np.eye(14)[1]})
+    assert env.step(np.zeros(22))[4]["reward_contact"] < 0.02 * weight
 
 
 def test_the_left_step_looks_and_acts_like_the_right():
@@ -188,7 +199,7 @@ def test_keywords_override_a_task_file_which_overrides_the_preset(tmp_path):
     assert runner.stride.speed == pytest.approx(3.0, abs=1e-3)
     assert runner.model.friction == 0.8
     assert runner.task.mass_variation > 0
-    assert dataclasses.astuple(runner.task.reward_weights) == (2, 0.1, 0.2, 0.1, 0)
+    assert dataclasses.astuple(runner.task.reward_weights) == (2, 0.1, 0.2, 0.05, 0, 0.15)
 
 
 @pytest.mark.parametrize(
