@@ -16,5 +16,6 @@ for _id, _preset in ENVIRONMENTS.items():
         entry_point="stridegym.envs.single:RunnerEnv",
         vector_entry_point="stridegym.envs.vector:RunnerVectorEnv",
         max_episode_steps=1000,
+        disable_env_checker=True,  # the tests run the full checker; this one slows every step
         kwargs={"preset": _preset},
     )

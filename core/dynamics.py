@@ -3,7 +3,6 @@
 Every function takes one state or arrays of them, a row each.
 """
 
-from types import SimpleNamespace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,12 +13,18 @@ from stridegym.core.engine.body import Body
 from stridegym.core.errors import InputError
 from stridegym.core.model import Model
 
-_NUMPY = SimpleNamespace(
-    sincos=lambda angle: (np.sin(angle), np.cos(angle)),
-    flip=lambda value, sign: value * np.copysign(1.0, sign),
-    clip=np.clip,
-    minimum=np.minimum,
-)
+
+class _Arrays(equations.Elementwise):
+    clip, minimum = staticmethod(np.clip), staticmethod(np.minimum)
+
+    def sincos(self, angle: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return np.sin(angle), np.cos(angle)
+
+    def flip(self, value: np.ndarray, sign: np.ndarray) -> np.ndarray:
+        return value * np.copysign(1.0, sign)
+
+
+_NUMPY = _Arrays()
 
 
 class Dynamics(NamedTuple):

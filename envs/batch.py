@@ -143,10 +143,10 @@ class RunnerBatch:
     ) -> None:
         """Start new episodes for the runners in `mask`. A seed of None continues the stream."""
         start = self._checked(options) if options else None
-        chosen = self.world.endings[0]  # the kernel takes the mask from here
-        chosen[:] = mask
+        endings = self.world.endings
+        endings[0] = mask  # the kernel takes it from here
         for index, seed in enumerate(seeds or ()):
-            if seed is not None and chosen[index]:
+            if seed is not None and endings[0, index]:
                 state = np.random.SeedSequence(seed).generate_state(1, np.uint64)
                 self.world.runners["random"][index] = state[0]
         if start:
@@ -156,7 +156,7 @@ class RunnerBatch:
         if start:
             self._set_start(ResetOptions())
             if start.q or start.v:
-                self._place(start, np.flatnonzero(chosen))
+                self._place(start, np.flatnonzero(endings[0]))
 
     def _checked(self, options: Mapping[str, Any]) -> ResetOptions:
         start = build(ResetOptions, options, "reset options")

@@ -20,7 +20,6 @@ from stridegym.envs.scene import Scene
 from stridegym.envs.task import Task, load_setup
 
 RENDER_MODES = ["human", "rgb_array"]
-_INFO_KEYS = (*layout.INFO, "reason")
 _REASONS = tuple(layout.REASONS)
 
 
@@ -73,7 +72,8 @@ class RunnerEnv(gymnasium.Env[np.ndarray, np.ndarray]):
         self._update_model()
 
     def _update_model(self) -> None:
-        if self._batch.has_started and (self.task.mass_variation or self.task.friction):
+        task = self.setup.task
+        if (task.mass_variation or task.friction) and self._batch.has_started:
             self.simulator.model = self._batch.model(0)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -123,7 +123,8 @@ class RunnerEnv(gymnasium.Env[np.ndarray, np.ndarray]):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
         """Start an episode. `options` takes the fields of `batch.ResetOptions`."""
-        super().reset(seed=seed)
+        if seed is not None:
+            super().reset(seed=seed)
         self._batch.reset(None if seed is None else [seed], options)
         self._update_model()
         if self.render_mode == "human":
@@ -153,9 +154,22 @@ class RunnerEnv(gymnasium.Env[np.ndarray, np.ndarray]):
                     self.on_frame()
 
     def _info(self) -> dict[str, Any]:
-        values = self._report.tolist()
-        values[-1] = _REASONS[int(values[-1])]
-        return dict(zip(_INFO_KEYS, values))  # noqa: B905
+        # The keys of `layout.INFO`. A literal is built in half the time of a zip.
+        report = self._report.tolist()
+        return {
+            "reward_pose": report[0],
+            "reward_joint_speed": report[1],
+            "reward_speed": report[2],
+            "reward_height": report[3],
+            "reward_effort": report[4],
+            "reward_contact": report[5],
+            "phase": report[6],
+            "distance": report[7],
+            "speed": report[8],
+            "commanded_speed": report[9],
+            "pose_error": report[10],
+            "reason": _REASONS[int(report[11])],
+        }
 
     def push(self, impulse: ArrayLike) -> None:
         """Apply an impulse (x, y), in N s, at the trunk's centre of mass."""

@@ -8,7 +8,7 @@ In those, a segment couples only with its ancestors and the base. Matrices are d
 hold only their non-zero entries, so loops over them unroll to just the arithmetic that matters.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from math import comb
 from typing import Any, NamedTuple
 
@@ -46,6 +46,14 @@ class Terms(NamedTuple):
     """The Jacobian of the root's centre of mass."""
 
 
+class Elementwise:
+    """The base of `ops`, the functions beyond arithmetic that a kind of scalar supplies."""
+
+    def each(self, function: Callable[..., tuple], *columns: Sequence[Scalar]) -> list[tuple]:
+        """`function(self, *row)` for each row. The rows may be computed side by side."""
+        return [function(self, *row) for row in zip(*columns, strict=True)]
+
+
 def is_zero(value: Scalar) -> bool:
     """Whether a scalar is zero whatever the state."""
     return isinstance(value, float) and value == 0.0
@@ -73,11 +81,11 @@ def to_relative(structure: Structure, absolute: Sequence[Scalar]) -> list[Scalar
 
 
 def terms(ops: Any, body: Body, q: Sequence[Scalar], v: Sequence[Scalar]) -> Terms:
-    """Inertia, gravity, velocity terms and contact geometry. `ops` supplies `sincos`."""
+    """Inertia, gravity, velocity terms and contact geometry. `ops` supplies `sincos` and `each`."""
     structure, links = body.structure, body.links
     parents, n = structure.parents, len(links)
     position, rate = to_absolute(structure, q), to_absolute(structure, v)
-    turns = [ops.sincos(angle) for angle in position[:n]]
+    turns = ops.each(lambda ops, angle: ops.sincos(angle), position[:n])
     spin = [omega * omega for omega in rate[:n]]
 
     def turned(segment: int, x: Scalar, y: Scalar) -> Pair:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from stridegym.core.engine import contact, equations, sheet
-from stridegym.core.engine.body import Body, Scalar, Structure
+from stridegym.core.engine.body import Body, Motor, Scalar, Structure
 from stridegym.core.engine.sheet import NOW, OVERSHOOT, PROBE, Point
 
 EVALUATE, REFRESH, STEP, ACCEPT, KEEP_OVERSHOOT, INTERPOLATE, TRY_MODES, RESPOND, MEASURE = range(9)
@@ -28,7 +28,7 @@ class Routines:
 
     NAMES = (
         "evaluate", "refresh", "step", "accept",
-        "keep_overshoot", "interpolate", "try_modes", "respond", "measure",
+        "keep_overshoot", "interpolate", "try_modes", "respond", "measure", "evaluate_flight",
     )  # fmt: skip
 
     def __init__(self, variant: Variant, tracer: Any) -> None:
@@ -39,19 +39,8 @@ class Routines:
 
     def evaluate(self) -> None:
         """Accelerations, ground forces and guards at the probe, in the current modes."""
-        ops, structure, body = self.ops, self.structure, self._body()
-        q, v = self.read(PROBE.q, self.dof), self.read(PROBE.v, self.dof)
-        terms = equations.terms(ops, body, q, v)
-        force = list(terms.force)
-        equations.add_torques(force, structure, self._joint_torques(body, q, v))
-        if self.variant.loaded:
-            for segment, origin in enumerate(terms.origins):
-                x, y, torque = self.read(sheet.LOADS + 3 * segment, 3)
-                equations.add_force(force, origin, (x, y))
-                force[segment] += torque
-
-        factor = equations.Factor(structure, terms.mass)
-        free = factor.forward(dict(enumerate(force)))
+        ops, structure = self.ops, self.structure
+        body, terms, factor, free = self._without_ground()
         matrix, reduced = contact.mobility(factor, terms.contacts)
         bias = [
             entry + contact.DRIFT_DECAY * speed
@@ -81,6 +70,15 @@ class Routines:
             self.write(sheet.MOBILITY + sheet.CONTACT_SIZE * i, row[: i + 1])
         self.write(sheet.EVALUATIONS, [self._value(sheet.EVALUATIONS) + 1.0])
 
+    def evaluate_flight(self) -> None:
+        """What the inner stages of a step need of `evaluate`, when no sole is down."""
+        _, _, factor, free = self._without_ground()
+        accelerations = factor.backward(factor.scale(free))
+        self.write(PROBE.a, equations.to_relative(self.structure, accelerations))
+        self.write(PROBE.guards, [1.0] * 2 * self.soles)
+        self.write(PROBE.posedness, [1.0])
+        self.write(sheet.EVALUATIONS, [self._value(sheet.EVALUATIONS) + 1.0])
+
     def refresh(self) -> None:
         """Evaluate the present state anew. Trouble, unless the modes plainly still hold."""
         for rows, count in self._fields(NOW, PROBE)[:3]:
@@ -102,7 +100,11 @@ class Routines:
             rates = self._rates(source)
             total = [part + weight * rate for part, rate in zip(total, rates, strict=True)]
             self._move_probe(h * (reach or 1.0), rates if reach else total)
-            ops.call("evaluate")
+            if reach and self.soles:
+                down = sum(map(abs, self.read(sheet.MODES, self.soles)), 0.0)
+                ops.call_either(down == 0.0, "evaluate_flight", "evaluate")
+            else:
+                ops.call("evaluate")
             source = PROBE
             posedness = ops.minimum(self._value(PROBE.posedness), posedness)
             if reach == 0.5:
@@ -192,17 +194,37 @@ class Routines:
     def _body(self) -> Body:
         return Body.unpack(self.structure, self.read(sheet.BODY, sheet.MAX_PARAMETERS))
 
+    def _without_ground(self) -> tuple[Body, equations.Terms, equations.Factor, equations.Sparse]:
+        """At the probe: the body, its terms, the factors of its mass, and L⁻¹ times its forces."""
+        body, q, v = self._body(), self.read(PROBE.q, self.dof), self.read(PROBE.v, self.dof)
+        terms = equations.terms(self.ops, body, q, v)
+        force = list(terms.force)
+        equations.add_torques(force, self.structure, self._joint_torques(body, q, v))
+        if self.variant.loaded:
+            for segment, origin in enumerate(terms.origins):
+                x, y, torque = self.read(sheet.LOADS + 3 * segment, 3)
+                equations.add_force(force, origin, (x, y))
+                force[segment] += torque
+        factor = equations.Factor(self.structure, terms.mass)
+        return body, terms, factor, factor.forward(dict(enumerate(force)))
+
     def _joint_torques(self, body: Body, q: list[Scalar], v: list[Scalar]) -> list[Scalar]:
         share = self._value(PROBE.time) * self._value(sheet.PROFILE_RATE)
         points = self.read(sheet.PROFILE, self.variant.control_points * self.joints)
-        totals = []
-        for joint, motor in enumerate(body.motors):
-            angle, speed = q[joint - self.joints], v[joint - self.joints]
-            command = equations.bezier(points[joint :: self.joints], share)
-            delivered = equations.motor_torque(self.ops, motor, command, speed)
-            self.write(PROBE.torque + joint, [delivered])
-            totals.append(delivered + equations.passive_torque(self.ops, motor, angle, speed))
-        return totals
+        commands = [equations.bezier(points[j :: self.joints], share) for j in range(self.joints)]
+
+        def torques(
+            ops: Any, command: Scalar, angle: Scalar, speed: Scalar, *motor: Scalar
+        ) -> tuple:
+            delivered = equations.motor_torque(ops, Motor(*motor), command, speed)
+            return delivered, delivered + equations.passive_torque(ops, Motor(*motor), angle, speed)
+
+        first = self.dof - self.joints
+        rows = self.ops.each(
+            torques, commands, q[first:], v[first:], *zip(*body.motors, strict=True)
+        )
+        self.write(PROBE.torque, [delivered for delivered, _ in rows])
+        return [total for _, total in rows]
 
     def _state(self, point: Point) -> list[Scalar]:
         return self.read(point.q, self.dof) + self.read(point.v, self.dof)

@@ -4,6 +4,7 @@ Both widths get the same operations in the same order, so they round alike: a ru
 is the same, bit for bit, alone or in any lane.
 """
 
+import copy
 import math
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -12,7 +13,7 @@ import numpy as np
 from llvmlite import ir
 from numpy.polynomial import Chebyshev, Polynomial
 
-from stridegym.core.engine.equations import is_zero
+from stridegym.core.engine.equations import Elementwise, is_zero
 from stridegym.core.engine.sheet import LANES
 
 DOUBLE = ir.DoubleType()
@@ -29,6 +30,7 @@ def _economized(taylor: list[float], terms: int) -> list[float]:
 # Both are exact to about 1e-15.
 _SINE = _economized([(-1) ** k / math.factorial(2 * k + 1) for k in range(12)], 8)
 _COSINE = _economized([(-1) ** k / math.factorial(2 * k) for k in range(12)], 8)
+_PACK = 4
 _ROUNDER = 1.5 * 2.0**52
 
 
@@ -95,7 +97,7 @@ class Value:
     __eq__, __ne__ = _comparison("=="), _comparison("!=")
 
 
-class Tracer:
+class Tracer(Elementwise):
     """Emits the body of a function whose one argument points at the top of a sheet's column."""
 
     def __init__(self, function: ir.Function, callees: dict[str, ir.Function], width: int) -> None:
@@ -112,6 +114,36 @@ class Tracer:
 
     def call(self, routine: str) -> None:
         self.builder.call(self._callees[routine], [self._column])
+
+    def call_either(self, condition: Value, shortcut: str, general: str) -> None:
+        """Call `shortcut` where it serves a lone runner. Lanes seldom all agree, so never try."""
+        if self._width > 1:
+            return self.call(general)
+        with self.builder.if_else(condition.code) as branches:
+            for branch, routine in zip(branches, (shortcut, general), strict=True):
+                with branch:
+                    self.call(routine)
+
+    def each(self, function: Callable[..., tuple], *columns: Sequence[Any]) -> list[tuple]:
+        """A lone runner leaves the vector unit idle, so its rows go into lanes instead."""
+        if self._width > 1:
+            return super().each(function, *columns)
+        wide, builder, results = copy.copy(self), self.builder, []
+        wide._width, wide._type = _PACK, ir.VectorType(DOUBLE, _PACK)
+        for start in range(0, len(columns[0]), _PACK):
+            places = [ir.IntType(32)(i) for i in range(min(_PACK, len(columns[0]) - start))]
+            packed = []
+            for column in columns:
+                vector = wide._code(0.0)
+                for place, value in zip(places, column[start:], strict=False):
+                    vector = builder.insert_element(vector, self._code(value), place)
+                packed.append(Value(wide, vector))
+            outputs = function(wide, *packed)
+            for place in places:
+                results.append(
+                    tuple(Value(self, builder.extract_element(o.code, place)) for o in outputs)
+                )
+        return results
 
     def where(self, condition: Value, chosen: Any, otherwise: Any) -> Value:
         return self.apply(self.builder.select, condition, chosen, otherwise)

@@ -129,7 +129,7 @@ def _node_functions(model: Model) -> tuple[Any, Any, Any]:
     sizes = (model.dof, model.dof, model.dof, len(model.joints), 2)
     symbols = q, v, a, effort, ground = [casadi.SX.sym("x", size) for size in sizes]
     speeds, rates = casadi.vertsplit(v), equations.to_absolute(structure, casadi.vertsplit(a))
-    terms = equations.terms(Symbolic, body, casadi.vertsplit(q), speeds)
+    terms = equations.terms(Symbolic(), body, casadi.vertsplit(q), speeds)
     right, left = terms.contacts
 
     def unbalanced(force: list[Any], unit: float) -> Any:

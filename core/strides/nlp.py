@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from stridegym.core.engine.equations import Elementwise
 from stridegym.core.errors import SolveError, require
 
 casadi: Any = require("casadi", "solve")
@@ -23,7 +24,7 @@ _OPTIONS = {
 }
 
 
-class Symbolic:
+class Symbolic(Elementwise):
     """The functions that `engine.equations` needs, for CasADi symbols."""
 
     @staticmethod
