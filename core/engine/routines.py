@@ -72,9 +72,12 @@ class Routines:
 
     def evaluate_flight(self) -> None:
         """What the inner stages of a step need of `evaluate`, when no sole is down."""
-        _, _, factor, free = self._without_ground()
-        accelerations = factor.backward(factor.scale(free))
-        self.write(PROBE.a, equations.to_relative(self.structure, accelerations))
+        _, terms, factor, free = self._without_ground()
+        scaled = factor.scale(free)
+        # `evaluate` adds zero forces to these. Round here too, so that both agree bit for bit.
+        for column in contact.mobility(factor, terms.contacts).reduced:
+            scaled |= {index: self.ops.rounded(scaled[index]) for index in column}
+        self.write(PROBE.a, equations.to_relative(self.structure, factor.backward(scaled)))
         self.write(PROBE.guards, [1.0] * 2 * self.soles)
         self.write(PROBE.posedness, [1.0])
         self.write(sheet.EVALUATIONS, [self._value(sheet.EVALUATIONS) + 1.0])

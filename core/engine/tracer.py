@@ -145,6 +145,10 @@ class Tracer(Elementwise):
                 )
         return results
 
+    def rounded(self, value: Value) -> Value:
+        """The same value, which no later sum will fuse with."""
+        return Value(self, value.code)
+
     def where(self, condition: Value, chosen: Any, otherwise: Any) -> Value:
         return self.apply(self.builder.select, condition, chosen, otherwise)
 
