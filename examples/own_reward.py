@@ -34,7 +34,7 @@ class RelaxedArms(VecEnvWrapper):
 steps = int(sys.argv[1]) if len(sys.argv) > 1 else 700_000
 
 # The built-in terms need only a weight. The monitor goes outside, to count the bonus too.
-runners = make_sb3_env(num_envs=256, seed=0, reward_weights={"pose": 0.4, "effort": 0.0})
+runners = make_sb3_env(num_envs=256, seed=0, reward_weights={"pose": 0.3, "effort": 0.0})
 env = VecNormalize(VecMonitor(RelaxedArms(runners.unwrapped)), gamma=0.96)
 model = PPO(
     "MlpPolicy",
