@@ -94,7 +94,8 @@ LOADS = _rows(3 * MAX_SEGMENTS)  # for each segment, a force at its origin and a
 
 def allocate(runners: int) -> np.ndarray:
     """Zeroed blocks for this many runners, with each row on a cache line of its own."""
-    shape = (-(-runners // LANES), ROWS, LANES)
-    spare = np.zeros(shape[0] * ROWS * LANES + 8)
+    rows = ROWS if runners == 1 else LOADS  # only a lone simulator takes loads
+    shape = (-(-runners // LANES), rows, LANES)
+    spare = np.zeros(shape[0] * rows * LANES + 8)
     start = -spare.ctypes.data % 64 // 8
     return spare[start : start + spare.size - 8].reshape(shape)
