@@ -145,9 +145,9 @@ class Tracer(Elementwise):
                 )
         return results
 
-    def rounded(self, value: Value) -> Value:
+    def rounded(self, value: Any) -> Any:
         """The same value, which no later sum will fuse with."""
-        return Value(self, value.code)
+        return Value(self, value.code) if isinstance(value, Value) else value
 
     def where(self, condition: Value, chosen: Any, otherwise: Any) -> Value:
         return self.apply(self.builder.select, condition, chosen, otherwise)
