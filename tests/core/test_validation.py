@@ -1,18 +1,16 @@
 """`stridegym validate`: its checks pass, and they can fail."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
+from public_recordings import HAMNER, needs_recordings
 
 from stridegym.cli import main
 from stridegym.core import Model
 from stridegym.core.errors import InputError
 from stridegym.core.recordings import read_cycle, read_table
 from stridegym.core.validation import Step, recorded, report, simple
-
-RECORDING = Path(__file__).parents[3] / "shared" / "recordings" / "hamner2010"
 
 
 def test_the_whole_ladder_passes(tmp_path, capsys):
@@ -50,10 +48,10 @@ def test_bad_arguments_are_refused_before_any_work(arguments, message, capsys):
     assert not output.out
 
 
-@pytest.mark.skipif(not RECORDING.is_dir(), reason="the default recording is not distributed")
+@needs_recordings
 def test_shooting_reproduces_a_recorded_step_under_its_measured_force():
-    analysis = read_cycle(RECORDING / "subject02_running_arms_ik.mot")
-    forces = read_table(RECORDING / "subject02_grf_HiFreq.mot")
+    analysis = read_cycle(HAMNER / "subject02_running_arms_ik.mot")
+    forces = read_table(HAMNER / "subject02_grf_HiFreq.mot")
     step = Step.of(analysis, forces)
     assert step.ground_force[:, 1].mean() == pytest.approx(65.9 * 9.81, rel=0.1)
     assert step.ground_force[2, 1] < 20

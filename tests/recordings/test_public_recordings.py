@@ -1,11 +1,11 @@
 """Four labs' recordings, judged by their own force plates and by each other."""
 
 from functools import cache
-from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
 import pytest
+from public_recordings import RECORDINGS, needs_recordings
 
 from stridegym.agents import load_controller
 from stridegym.cli import main
@@ -14,8 +14,7 @@ from stridegym.core.anatomy import SEGMENTS
 from stridegym.core.kinematics import segment_angles
 from stridegym.core.recordings import read_cycle, read_table
 
-FOLDER = Path(__file__).resolve().parents[3] / "shared" / "recordings"
-pytestmark = pytest.mark.skipif(not FOLDER.is_dir(), reason=f"no recordings at {FOLDER}")
+pytestmark = needs_recordings
 
 # File, mass, height, speed and stride time. The last three runners' sizes are not published.
 TRIALS = {
@@ -26,13 +25,13 @@ TRIALS = {
     "cmu bvh": ("cmu/002_03.bvh", 70, 1.75, 2.98, 0.77),
     "dorn": ("dorn2012/JA1Gait21.c3d", 75, 1.80, 3.53, 0.755),
 }
-STATIC = {"bmclab markers": FOLDER / "bmclab/static_run.trc"}
+STATIC = {"bmclab markers": RECORDINGS / "bmclab/static_run.trc"}
 
 
 @cache
 def analysis_of(trial):
     file, _, height, *_ = TRIALS[trial]
-    return read_cycle(FOLDER / file, height=height, static=STATIC.get(trial))
+    return read_cycle(RECORDINGS / file, height=height, static=STATIC.get(trial))
 
 
 @pytest.mark.parametrize("trial", TRIALS)
@@ -58,7 +57,7 @@ def test_two_formats_agree(pair, segment):
     ],
 )
 def test_contact_agrees_with_the_force_plate(trial, plate, column):
-    table, analysis = read_table(FOLDER / plate), analysis_of(trial)
+    table, analysis = read_table(RECORDINGS / plate), analysis_of(trial)
     touchdown, toe_off = table["time"][table[column] > 30][[0, -1]]
     strikes = analysis.motion.strikes
     strike = strikes[np.argmin(np.abs(strikes - touchdown))]
@@ -74,7 +73,7 @@ def test_from_file_to_a_runner_that_lqr_holds(trial, tmp_path):
     out = tmp_path / "mine.npz"
     flags = ["--mass", mass, "--height", height, "--out", out]
     flags += ["--static", STATIC[trial]] if trial in STATIC else []
-    assert main(["solve", str(FOLDER / file), *map(str, flags)]) == 0
+    assert main(["solve", str(RECORDINGS / file), *map(str, flags)]) == 0
 
     stride = Stride.load(out)
     assert stride.speed == pytest.approx(speed, rel=0.05)

@@ -1,19 +1,14 @@
 from dataclasses import replace
-from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
 import pytest
+from public_recordings import HAMNER, needs_recordings
 
 from stridegym.cli import main
 from stridegym.configs import presets
 from stridegym.core import Model, Stride, gait, solve_stride
 from stridegym.core.strides import target
-
-RECORDINGS = Path(__file__).parents[3] / "shared" / "recordings" / "hamner2010"
-needs_recording = pytest.mark.skipif(
-    not RECORDINGS.is_dir(), reason="the recording is not part of the project"
-)
 
 
 def test_the_shipped_stride_is_solved_again_from_its_own_cycle():
@@ -23,18 +18,18 @@ def test_the_shipped_stride_is_solved_again_from_its_own_cycle():
     assert np.sqrt(np.mean(gait.angle_errors(again, again.cycle) ** 2)) < 2.5
 
 
-@needs_recording
+@needs_recordings
 def test_the_recording_solves_close_to_its_angles(tmp_path):
-    motion, out = RECORDINGS / "subject02_running_arms_ik.mot", tmp_path / "stride.npz"
+    motion, out = HAMNER / "subject02_running_arms_ik.mot", tmp_path / "stride.npz"
     assert main(["solve", str(motion), "--out", str(out)]) == 0
     stride = Stride.load(out)
     assert stride.speed == pytest.approx(4.0, rel=0.05)
     assert gait.angle_errors(stride, stride.cycle).max() < 2.5
 
 
-@needs_recording
+@needs_recordings
 def test_the_ground_force_is_near_the_force_plates():
-    plate = np.loadtxt(RECORDINGS / "subject02_grf_HiFreq.mot", skiprows=7)
+    plate = np.loadtxt(HAMNER / "subject02_grf_HiFreq.mot", skiprows=7)
     stance = plate[(plate[:, 0] >= 1.107) & (plate[:, 0] <= 1.343)]
     stride = Stride.builtin(4.0)
     ours = stride.sample((stance[:, 0] - 1.107) / stride.period).ground_force[:, 1]
