@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 
-.PHONY: demo test test-rllib lint typecheck
+.PHONY: demo test test-rllib speed lint typecheck
 
 $(INSTALLED): pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
@@ -26,6 +26,13 @@ $(RLLIB_VENV)/.installed: pyproject.toml constraints-rllib.txt
 
 test-rllib: $(RLLIB_VENV)/.installed
 	OMP_NUM_THREADS=1 scripts/isolated.sh $(RLLIB_VENV)/bin/python -m pytest tests/learning/test_rllib.py
+
+$(VENV)/.peers: $(INSTALLED)
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[peers]"
+	touch $@
+
+speed: $(VENV)/.peers
+	OMP_NUM_THREADS=1 $(BIN)/python benchmarks/speed.py --rounds 15
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

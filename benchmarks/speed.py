@@ -1,7 +1,7 @@
 """Steps per second of stridegym and its peers, timed in turn in one run.
 
 Each figure is the median over rounds, and each ratio the median of the rounds' own ratios. Episode
-resets are included; making actions is not. Needs `pip install envpool mujoco`.
+resets are included; making actions is not. Needs the `peers` extra.
 """
 
 import argparse

@@ -1,4 +1,4 @@
-"""Time from the start of a process to its first step, against Walker2d-v5's. Needs mujoco."""
+"""Time from the start of a process to its first step, against Walker2d-v5's (`peers` extra)."""
 
 import os
 import statistics

@@ -1,6 +1,6 @@
 """How soon `stridegym train` gives a runner, and what it loses when it is killed.
 
-time: whole processes, one thread each, against default PPO on Walker2d-v5. Needs mujoco.
+time: whole processes, one thread each, against default PPO on Walker2d-v5. Needs the `peers` extra.
 kills: SIGKILL at random moments, half of them aimed at the writing of a checkpoint.
 """
 
