@@ -48,13 +48,15 @@ def integrator(stride: Stride) -> Rung:
     on_time = np.mean([_landing_errors(each, 0.0) for each in shipped], axis=0)
     # Too early, a sole may slide or hop for less than a substep, which takes impulse steps.
     early = np.max([_landing_errors(stride, share) for share in np.arange(1, 10) / 10], axis=0)
-    coarse = _DIVISIONS < SUBSTEPS  # finer ones meet the tolerance to which events are located
-    order = -np.polyfit(np.log(_DIVISIONS[coarse]), np.log(on_time[coarse]), 1)[0]
+    # Touchdown splits a whole-frame substep, so no step of that length is taken. Substeps finer
+    # than the default meet the tolerance to which events are located.
+    order, from_whole_frame = (_order(on_time, fewest, SUBSTEPS) for fewest in (2, 1))
     checks = [
         below("each frame of a stride: angles from DOP853's", angle, 1e-4, "rad"),
         figure("the same: angular velocities", speed, "rad/s"),
         below("BDF, as in the thesis: angles from DOP853's", by_bdf, 1e-7, "rad"),
-        near("convergence order across the shipped strides' touchdowns", round(order, 1), 4, 0.5),
+        near("convergence order across the shipped strides' touchdowns", order, 4, 0.5),
+        figure("the same, with the whole-frame substep in the fit", from_whole_frame),
         figure("worst of 9 early touchdowns: angles", early[_DIVISIONS == SUBSTEPS][0], "rad"),
     ]
     plot = Plot(
@@ -64,6 +66,12 @@ def integrator(stride: Stride) -> Rung:
         logarithmic=True,
     )  # fmt: skip
     return Rung("Integrator, on the default runner", checks, (plot,))
+
+
+def _order(errors: np.ndarray, fewest: int, most: int) -> float:
+    """The power of the substep that fits the errors, over this range of substeps to a frame."""
+    fitted = (fewest <= _DIVISIONS) & (most >= _DIVISIONS)
+    return -np.polyfit(np.log(_DIVISIONS[fitted]), np.log(errors[fitted]), 1)[0]
 
 
 def _replay(simulator: Simulator, stride: Stride, frame: int) -> np.ndarray:

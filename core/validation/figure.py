@@ -23,19 +23,22 @@ def save_plots(plots: Sequence[Plot], path: PathLike, overwrite: bool = False) -
     from matplotlib.figure import Figure
 
     rows = -(-len(plots) // _COLUMNS)
-    sheet = Figure(figsize=(4 * _COLUMNS, 3 * rows), dpi=85, layout="constrained")
+    sheet = Figure(figsize=(4 * _COLUMNS, 3.4 * rows), dpi=85, layout="constrained")
     for place, plot in enumerate(plots, start=1):
         axes = sheet.add_subplot(rows, _COLUMNS, place)
         for label, values in plot.references.items():
             axes.plot(plot.x, values, color="0.75", linewidth=5, label=label)
         for label, values in plot.curves.items():
             axes.plot(plot.x, values, marker="o" if plot.logarithmic else "", label=label)
-        axes.set(title=plot.title, xlabel=plot.x_label, ylabel=plot.y_label)
+        axes.set_title(plot.title, pad=32)  # the legend goes between the title and the curves
+        axes.set(xlabel=plot.x_label, ylabel=plot.y_label)
         if plot.logarithmic:
             axes.set(xscale="log", yscale="log")
             axes.set_xticks(plot.x, [f"{x:.1f}" for x in plot.x])
             axes.set_xticks([], minor=True)
         axes.spines[["top", "right"]].set_visible(False)
-        axes.legend(fontsize="small")
+        axes.legend(
+            fontsize="small", ncols=2, frameon=False, loc="lower center", bbox_to_anchor=(0.5, 0.98)
+        )
     with atomic_path(path, overwrite) as temporary:
         sheet.savefig(temporary)
