@@ -64,6 +64,8 @@ def read_text(path: PathLike, max_bytes: int) -> str:
 def read_toml(path: PathLike) -> dict[str, Any]:
     """The tables of a TOML file."""
     text = read_text(path, MAX_TOML_BYTES)
+    if not text.strip():  # as a failed save leaves it; the defaults would pass for its settings
+        raise InputError(f"{path} is empty. Write its settings, or leave the file out.")
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -119,7 +121,10 @@ def atomic_path(path: PathLike, overwrite: bool = False) -> Iterator[Path]:
 def check_version(source: object, found: object, newest: int) -> None:
     """Raise unless `found` is a format version that this release reads."""
     if type(found) is not int or found < 1:
-        raise InputError(f"{source} has no valid format_version. This release writes {newest}.")
+        raise InputError(
+            f"{source} has no valid format_version: {found!r}. It must be a whole number without "
+            f"quotes, such as {newest}."
+        )
     if found > newest:
         raise InputError(
             f"{source} has format version {found}, newer than this release reads ({newest}). "

@@ -20,7 +20,9 @@ def test_text_reads_alike_however_it_was_saved(tmp_path, encoding, ending):
 def test_what_cannot_be_read_is_refused(tmp_path):
     (tmp_path / "large").write_bytes(b"#" * (files.MAX_TOML_BYTES + 1))
     (tmp_path / "deep").write_text("a = " + "[" * 10_000)
-    for name, message in [("large", "limit of 1 MB"), ("deep", "TOML"), ("", "Cannot read")]:
+    (tmp_path / "blank").write_text("\n")
+    refusals = {"large": "limit of 1 MB", "deep": "TOML", "blank": "is empty", "": "Cannot read"}
+    for name, message in refusals.items():
         with pytest.raises(InputError, match=message):
             files.read_toml(tmp_path / name)
 
