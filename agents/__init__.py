@@ -3,10 +3,10 @@
 from typing import Any
 
 from stridegym.agents.controller import Controller
-from stridegym.agents.loading import load_controller
-from stridegym.agents.policy import Policy, load_policy, make_env
+from stridegym.agents.loading import load_controller, make_env_for
+from stridegym.agents.policy import Policy, load_policy
 
-__all__ = ["Controller", "Policy", "load_controller", "load_policy", "make_env"]
+__all__ = ["Controller", "Policy", "load_controller", "load_policy", "make_env_for"]
 
 
 def __getattr__(name: str) -> Any:

@@ -7,11 +7,14 @@ import re
 import sys
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import gymnasium
 
 from stridegym.agents import policy
-from stridegym.agents.controller import Controller, Factory
+from stridegym.agents.controller import Controller, Factory, warn_if_observations_differ
+from stridegym.agents.environments import DEFAULT_ENV, full_id
+from stridegym.agents.learning.folder import RunFolder
 from stridegym.agents.lqr import LqrController
 from stridegym.agents.mpc import MpcController
 from stridegym.agents.pd import PdController, RaibertController
@@ -19,7 +22,9 @@ from stridegym.agents.replay import ReplayController
 from stridegym.agents.step_lqr import StepLqrController
 from stridegym.core.errors import InputError, StridegymError, unknown
 from stridegym.core.files import PathLike
+from stridegym.core.settings import merge
 from stridegym.envs import RunnerEnv
+from stridegym.envs.task import read_task
 
 
 def _lqr(env: RunnerEnv) -> Controller:
@@ -57,7 +62,35 @@ def load_controller(source: PathLike | Factory, env: gymnasium.Env) -> Controlle
     found = resolve(source)
     if callable(found):
         return _build(found, env)
+    if found in ("pd", "raibert"):
+        warn_if_observations_differ(found, env)
     return _MODEL_BASED[found](runner) if found in _MODEL_BASED else policy.load_policy(found, env)
+
+
+def make_env_for(
+    source: PathLike | Factory, env_id: str | None = None, **keywords: Any
+) -> gymnasium.Env:
+    """The environment that a controller was trained in, if it says; otherwise `gym.make`'s.
+
+    Args:
+        source: Whatever `load_controller` takes. A run folder, or a file in one, knows its
+            settings and strides. A policy file elsewhere knows its id and its kind of action.
+        env_id: A task as it is shipped, but for the run's strides and kind of action.
+        **keywords: For `gym.make`. They override the run's; None stands for not given.
+    """
+    found, env_id, trained = resolve(source), env_id and full_id(env_id), {}
+    if not callable(found) and found not in CONTROLLERS:
+        path = Path(found)
+        if RunFolder.holds_run(folder := path.parent if path.is_file() else path):
+            run = RunFolder.open(folder)
+            env_id, trained = env_id or run.env_id, run.env_keywords(env_id)
+        elif path.suffix.lower() == ".npz" and env_id is None:
+            interface = policy.Policy.load(path).interface
+            env_id, trained = interface.env_id, interface.settings
+    given = {name: value for name, value in keywords.items() if value is not None}
+    if "task" in given:  # the file's settings must not lose to those of the run
+        trained = {k: v for k, v in trained.items() if k not in read_task(given["task"])}
+    return gymnasium.make(env_id or DEFAULT_ENV, **merge(trained, given))
 
 
 def resolve(source: PathLike | Factory) -> str | Factory:
@@ -67,6 +100,12 @@ def resolve(source: PathLike | Factory) -> str | Factory:
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"A controller is given by a name, a path or a factory, not {source!r}.")
     name = os.fspath(source)
+    if name.partition(":")[0].endswith(".py"):
+        module = Path(name.partition(":")[0]).stem
+        raise InputError(
+            f"{name} is Python source. From its folder, give {module}:NAME, without .py, where "
+            "NAME is the class or function that takes the environment."
+        )
     if name in CONTROLLERS or (name and os.path.exists(name)):  # noqa: PTH110 (it never raises)
         return name
     if _FACTORY_NAME.fullmatch(name):
@@ -87,7 +126,7 @@ def _import_factory(name: str) -> Factory:
     except (Exception, SystemExit) as error:
         raise InputError(
             f"Cannot import {name} ({type(error).__name__}: {error}). Give module:factory, with "
-            "the module installed or in the current folder, and named without .py."
+            "the module installed or in the current folder."
         ) from error
     if not callable(factory):
         raise InputError(f"{name} cannot be called. Name a class or function that takes the env.")

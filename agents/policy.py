@@ -3,19 +3,18 @@
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any
 
 import gymnasium
 import numpy as np
+from gymnasium.vector import VectorEnv
 
 from stridegym import configs
-from stridegym.agents.controller import Controller, NotApplicableError
-from stridegym.agents.environments import DEFAULT_ENV, full_id
+from stridegym.agents.controller import Controller, NotApplicableError, warn_if_observations_differ
 from stridegym.agents.learning.folder import RunFolder
 from stridegym.agents.learning.interface import Interface
 from stridegym.core.errors import InputError
 from stridegym.core.files import PathLike, open_archive, save_archive
-from stridegym.envs import RunnerEnv
+from stridegym.envs import RunnerEnv, RunnerVectorEnv
 
 KIND = "policy"
 FORMAT_VERSION = 1
@@ -91,8 +90,8 @@ class Policy:
             return policy
 
 
-def load_policy(source: PathLike, env: gymnasium.Env) -> Controller:
-    """A learned controller for an environment from `gym.make`.
+def load_policy(source: PathLike, env: gymnasium.Env | VectorEnv) -> Controller:
+    """A learned controller for an environment from `gym.make` or `gym.make_vec`.
 
     Args:
         source: "ppo" or "sac" for a shipped policy; a run folder, for its best policy; a policy's
@@ -103,45 +102,23 @@ def load_policy(source: PathLike, env: gymnasium.Env) -> Controller:
         NotApplicableError: The policy is for other settings. The message names the differences.
     """
     runner, path = env.unwrapped, Path(source)
-    if not isinstance(runner, RunnerEnv):
-        raise InputError("A policy needs a stridegym environment from gym.make.")
-    if source in SHIPPED:
-        return _shipped(str(source), runner)
+    if not isinstance(runner, RunnerEnv | RunnerVectorEnv):
+        raise InputError("A policy needs a stridegym environment from gym.make or make_vec.")
     if path.suffix.lower() == ".zip" and not path.is_dir():
         from stridegym.agents.learning.sb3_file import Sb3Controller
 
         if RunFolder.holds_run(path.parent):
             _check(source, RunFolder.open(path.parent).interface, runner)
         return Sb3Controller(path, env)
+    warn_if_observations_differ(source, env)
+    if source in SHIPPED:
+        return _shipped(str(source), runner)
     policy = Policy.load(RunFolder.open(path).best_policy() if path.is_dir() else path)
     _check(source, policy.interface, runner)
     return policy
 
 
-def make_env(controller: PathLike, env_id: str | None = None, **keywords: Any) -> gymnasium.Env:
-    """The environment that a controller was trained in, if it says; otherwise `gym.make`'s.
-
-    Args:
-        controller: Whatever `load_controller` takes. A run folder, or a file in one, knows its
-            settings and strides. A policy file elsewhere knows its id and its kind of action.
-        env_id: Another task, such as RunnerRobust-v0. It gets the run's strides and kind of action.
-        **keywords: For `gym.make`. They override the run's; None stands for not given.
-    """
-    path, given = Path(controller), {k: v for k, v in keywords.items() if v is not None}
-    env_id, trained = env_id and full_id(env_id), {}
-    is_file = controller not in SHIPPED and path.is_file()
-    folder = path.parent if is_file else path
-    if controller not in SHIPPED and RunFolder.holds_run(folder):
-        run = RunFolder.open(folder)
-        env_id = env_id or run.env_id
-        trained = run.env_keywords(env_id)
-    elif is_file and path.suffix.lower() == ".npz" and env_id is None:
-        interface = Policy.load(path).interface
-        env_id, trained = interface.env_id, interface.settings
-    return gymnasium.make(env_id or DEFAULT_ENV, **trained | given)
-
-
-def _shipped(algorithm: str, env: RunnerEnv) -> Policy:
+def _shipped(algorithm: str, env: RunnerEnv | RunnerVectorEnv) -> Policy:
     """The policy of this very task, or else the one of Runner-v0."""
     files = configs.presets("policies")
     preset = env.spec.kwargs["preset"] if env.spec else "runner"
@@ -150,7 +127,7 @@ def _shipped(algorithm: str, env: RunnerEnv) -> Policy:
     return policy
 
 
-def _check(source: object, interface: Interface, env: RunnerEnv) -> None:
+def _check(source: object, interface: Interface, env: RunnerEnv | RunnerVectorEnv) -> None:
     if differences := interface.differences(env.setup):
         raise NotApplicableError(
             f"{source} was trained in {interface.env_id} with other settings. Here "

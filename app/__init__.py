@@ -2,6 +2,8 @@
 
 import gymnasium
 
+__version__ = "0.1.0"
+
 ENVIRONMENTS = {
     "stridegym/Runner-v0": "runner",
     "stridegym/RunnerStride-v0": "stride",

@@ -8,8 +8,8 @@ import argparse
 import importlib
 import sys
 from collections.abc import Sequence
-from importlib.metadata import version
 
+from stridegym import __version__
 from stridegym.core.errors import StridegymError
 
 COMMANDS = ("demo", "solve", "train", "play", "bench", "edit", "report", "validate")
@@ -20,14 +20,14 @@ def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="stridegym", description="Solve, train, watch and score a planar running human."
     )
-    parser.add_argument("--version", action="version", version=version("stridegym"))
-    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    parser.add_argument("--version", action="version", version=__version__)
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND")
     for name in COMMANDS:
         module = importlib.import_module(f"stridegym.commands.{name}")
         description = module.__doc__ or ""
         command = commands.add_parser(
             name,
-            help=description.partition("\n")[0],
+            help=description.partition("\n")[0].replace("%", "%%"),
             description=description,
             formatter_class=argparse.RawDescriptionHelpFormatter,
         )
@@ -38,8 +38,12 @@ def build_parser() -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
-    args = build_parser().parse_args(argv)
     try:
+        parser = build_parser()
+        args = parser.parse_args(argv)
+        if "run_command" not in args:
+            parser.print_help(sys.stderr)
+            return 2
         return args.run_command(args) or 0
     except StridegymError as error:
         print(f"stridegym: {error}", file=sys.stderr)

@@ -14,8 +14,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from stridegym.agents import Controller, load_controller
-from stridegym.agents.policy import make_env
+from stridegym.agents import Controller, load_controller, make_env_for
 from stridegym.core import mechanics
 
 LIMIT = 0.01
@@ -93,7 +92,7 @@ def main() -> int:
     print(f"{'':24}   steps  speed, m/s   worst net   worst gross")
     sound = []
     for name in args.controllers:
-        env = make_env(name, push_impulse=0.0)  # a push does work of its own
+        env = make_env_for(name, push_impulse=0.0)  # a push does work of its own
         sound.append(audit(name, env, load_controller(name, env), args.episodes))
     if args.fast_steps:
         fast = FastController(args.fast_steps, args.seed)

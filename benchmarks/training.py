@@ -17,7 +17,7 @@ from pathlib import Path
 
 import numpy as np
 
-from stridegym.agents import load_policy, make_env
+from stridegym.agents import load_policy, make_env_for
 from stridegym.agents.learning.checkpoints import read_curve
 from stridegym.agents.learning.folder import RunFolder
 from stridegym.core.simulator import Contact
@@ -52,7 +52,7 @@ def count_steps(contacts: list[tuple[Contact, ...]]) -> tuple[int, int, int]:
 
 def judge(folder: Path) -> str:
     """A run's best policy in single episodes whose seeds neither trained nor chose it."""
-    env = make_env(folder)
+    env = make_env_for(folder)
     policy, runner = load_policy(folder, env), env.unwrapped
     speeds, steps = [], []
     for seed in range(EPISODES):
@@ -74,7 +74,7 @@ def judge(folder: Path) -> str:
 
 
 def compare_times(root: Path, seeds: list[int]) -> None:
-    make_env("ppo").reset()  # compiles the kernel if need be; the next line does so for a batch
+    make_env_for("ppo").reset()  # compiles the kernel if need be; the next line does so for a batch
     timed([*TRAIN, "--out", str(root / "warm"), "--steps", "1"])
     walker = timed([sys.executable, "-c", WALKER])
     print(f"{platform.processor() or platform.machine()}, one thread")

@@ -185,6 +185,8 @@ class Model:
         longer: dict[str | None, float] = {None: 1.0}
         for s in self.segments:
             length = lengths.get(s.name, lengths.get(_without_side(s.name)))
+            if length is not None and length > 10 * taller * s.length:
+                raise InputError(f"{length} m is far too long for {s.name}. Give it in metres.")
             longer[s.name] = taller if length is None else length / s.length
         segments = tuple(
             replace(

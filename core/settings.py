@@ -101,12 +101,13 @@ def _number(kind: type, value: Any, limits: Mapping[str, Any], where: str) -> An
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise InputError(f"{where} must be a number, not {value!r}.")
     low, high = limits.get("low", -math.inf), limits.get("high", math.inf)
-    size: Any = abs(value)
+    size: Any = abs(value.item() if isinstance(value, np.generic) else value)
     if size > 1e300 and not (limits.get("infinite") and size == math.inf):
         raise InputError(f"{where} must be finite, not {value!r}.")
     if not low <= float(value) <= high:
         wanted = f"at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
-        raise InputError(f"{where} must be {wanted}, not {value!r}.")
+        meaning = f" ({limits['help']}.)" if limits.get("help") else ""
+        raise InputError(f"{where} must be {wanted}, not {value!r}.{meaning}")
     if kind is int and value != math.floor(value):
         raise InputError(f"{where} must be a whole number, not {value!r}.")
     return kind(value)

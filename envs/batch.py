@@ -171,10 +171,10 @@ class RunnerBatch:
         """A commanded speed, if the strides cover it."""
         low, high = self.setup.strides[0].speed, self.setup.strides[-1].speed
         if not low - 0.01 <= speed <= high + 0.01:
-            raise InputError(
-                f"A commanded speed of {speed} is out of range. The strides of this environment "
-                f"cover {low:.2f} to {high:.2f} m/s."
-            )
+            reach = f"The strides of this environment cover {low:.2f} to {high:.2f} m/s."
+            if low == high:
+                reach = f"This environment has one stride, at {low:.2f} m/s. Use RunnerSpeed-v0."
+            raise InputError(f"A commanded speed of {speed} is out of range. {reach}")
         return min(max(speed, low), high)
 
     def _set_start(self, start: ResetOptions) -> None:

@@ -1,8 +1,8 @@
 """The environment behind `gym.make`."""
 
 import copy
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
 
 import gymnasium
 import numpy as np
@@ -21,6 +21,14 @@ from stridegym.envs.task import Task, load_setup
 
 RENDER_MODES = ["human", "rgb_array"]
 _REASONS = tuple(layout.REASONS)
+
+
+class Snapshot(NamedTuple):
+    """An episode at one moment. It is for one machine and one release."""
+
+    identity: tuple[object, ...]
+    arrays: list[np.ndarray]
+    random_state: Mapping[str, Any]
 
 
 class RunnerEnv(gymnasium.Env[np.ndarray, np.ndarray]):
@@ -222,32 +230,40 @@ class RunnerEnv(gymnasium.Env[np.ndarray, np.ndarray]):
     def _mirrored(self, points: np.ndarray) -> np.ndarray:
         return points[:, anatomy.MIRROR_JOINTS] if self._runner["mirrored"] else points
 
-    def get_state(self) -> dict[str, Any]:
-        """A snapshot, from which `set_state` continues the episode bit for bit."""
-        arrays = {name: array.copy() for name, array in self._state_arrays().items()}
-        return {**arrays, "np_random": copy.deepcopy(self.np_random.bit_generator.state)}
+    def snapshot(self) -> Snapshot:
+        """The exact state, from which `restore` continues the episode bit for bit."""
+        arrays = [array.copy() for array in self._state_arrays()]
+        return Snapshot(self._identity(), arrays, copy.deepcopy(self.np_random.bit_generator.state))
 
-    def set_state(self, state: dict[str, Any]) -> None:
+    def restore(self, snapshot: Snapshot) -> None:
         """Return to a snapshot of an environment with the same settings.
 
         Wrappers keep their own state, such as the time limit's count; `copy.deepcopy` takes all.
         """
-        arrays = self._state_arrays()
-        for name, array in arrays.items():
-            if not isinstance(state, dict) or np.shape(state.get(name, ())) != array.shape:
-                raise InputError(
-                    "This is not a snapshot of an environment with these settings. Pass the result "
-                    "of get_state(); to start from q and v, use reset(options={'q': q, 'v': v})."
-                )
-        for name, array in arrays.items():
-            array[...] = state[name]
-        self.np_random.bit_generator.state = state["np_random"]
+        if not isinstance(snapshot, Snapshot) or snapshot.identity != self._identity():
+            raise InputError(
+                "restore needs the snapshot() of an environment with the same settings, strides "
+                "and body. To start from q and v, use reset(options={'q': q, 'v': v})."
+            )
+        for array, saved in zip(self._state_arrays(), snapshot.arrays, strict=True):
+            array[...] = saved
+        self.np_random.bit_generator.state = snapshot.random_state
         self._batch.has_started = True
         self._update_model()
 
-    def _state_arrays(self) -> dict[str, np.ndarray]:
-        names = ("runners", "points", "observations", "reports")
-        return {"sheet": self._batch.column(0), **{n: getattr(self._batch.world, n) for n in names}}
+    def _identity(self) -> tuple[object, ...]:
+        task, strides, bodies = self.setup
+        return task, bodies, [stride.checksum for stride in strides]
+
+    def _state_arrays(self) -> list[np.ndarray]:
+        world = self._batch.world
+        return [
+            self._batch.column(0),
+            world.runners,
+            world.points,
+            world.observations,
+            world.reports,
+        ]
 
     def scene(self) -> Scene:
         """What there is to draw now."""

@@ -7,6 +7,8 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
+import numpy as np
+
 from stridegym.core import Model, Stride
 from stridegym.core.engine.sheet import FRAME, MAX_CONTROL_POINTS, SUBSTEP
 from stridegym.core.errors import InputError, unknown
@@ -57,7 +59,7 @@ class Task:
     friction: Range | None = setting(None, "Friction coefficient; by default the body's", 0, 100)
     sensor_noise: float = setting(0.0, "Noise on each observation, rad", 0.0, 0.5)
     action_delay: Range = setting(
-        (0.0, 0.0), "In steps of 1/480 s, up to 7", 0, FRAME - SUBSTEP / 2
+        (0.0, 0.0), "Delay of each action, s, to the nearest 1/480", 0, FRAME - SUBSTEP / 2
     )
     allow_other_body: bool = setting(False, "Let `body` differ from the stride's own")
 
@@ -78,12 +80,10 @@ _SOURCES = ("stride", "body")
 
 def load_setup(preset: str, task: PathLike | None, keywords: Mapping[str, Any]) -> Setup:
     """A preset, under the user's task file, under keywords."""
-    values = _read_task(preset)
+    values = read_task(preset)
     if task is not None:
-        values = merge(values, _read_task(task))
-    known = [*_SOURCES, "task", *(field.name for field in fields(Task))]
-    for name in keywords.keys() - known:
-        raise unknown("keyword", name, known)
+        values = merge(values, read_task(task))
+    check_keywords(keywords)
     values = merge(values, {k: v for k, v in keywords.items() if v is not None})
     strides = sorted(map(_load_stride, _listed(values.pop("stride"))), key=lambda s: s.speed)
     bodies = [b if isinstance(b, Model) else Model.load(b) for b in _listed(values.pop("body", []))]
@@ -98,7 +98,14 @@ def load_setup(preset: str, task: PathLike | None, keywords: Mapping[str, Any]) 
     return setup
 
 
-def _read_task(source: PathLike) -> dict[str, Any]:
+def check_keywords(keywords: Mapping[str, Any]) -> None:
+    """Raise if any is not a setting of the environments."""
+    known = [*_SOURCES, "task", *(field.name for field in fields(Task))]
+    for name in keywords.keys() - known:
+        raise unknown("keyword", name, known)
+
+
+def read_task(source: PathLike) -> dict[str, Any]:
     """A task's settings, with the files that it names taken from its own folder."""
     values = read_preset("tasks", "task", source, FORMAT_VERSION)
     values = {key.strip().lower(): value for key, value in values.items()}
@@ -112,7 +119,7 @@ def _read_task(source: PathLike) -> dict[str, Any]:
 
 
 def _listed(value: Any) -> list[Any]:
-    return list(value) if isinstance(value, list | tuple) else [value]
+    return list(value) if isinstance(value, list | tuple) or np.ndim(value) else [value]
 
 
 def _load_stride(source: Any) -> Stride:
@@ -131,7 +138,10 @@ def _check(setup: Setup, ranges_over_speed: bool) -> None:
         if (pair := getattr(task, name)) and pair[0] > pair[1]:
             raise InputError(f"{name} must run from low to high, not {list(pair)}.")
     if ranges_over_speed and len(strides) == 1:
-        raise InputError("A commanded speed needs strides to blend. Give stride=[slow, fast, ...].")
+        raise InputError(
+            "A commanded speed needs strides to blend. Give stride=[slow, fast, ...], or --stride "
+            "for each."
+        )
     if len(strides) > 1 and task.action_span == "step":
         raise InputError("action_span='step' needs one stride, as steps must be of one duration.")
     if any(b.speed - a.speed < 0.01 for a, b in pairwise(strides)):

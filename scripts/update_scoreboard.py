@@ -22,4 +22,4 @@ def publish(board: Scoreboard) -> None:
 
 if __name__ == "__main__":
     os.environ["OMP_NUM_THREADS"] = "1"  # for the workers; idle threads would count as compute
-    publish(benchmark(envs=list(ENVIRONMENTS), workers=2, progress=True))
+    publish(benchmark(env_ids=list(ENVIRONMENTS), workers=2, progress=True))

@@ -138,14 +138,15 @@ class RunFolder:
         return Interface.of(self.env_id, self.setup)
 
     def env_keywords(self, env_id: str | None = None) -> dict[str, Any]:
-        """For `gym.make`: all of the settings, or for another id those that a policy needs."""
+        """For `gym.make`: all of the settings, or, given an id, only those that a policy needs."""
         task, strides, bodies = self.setup
         sources = {"stride": list(strides), "body": list(bodies)}
-        if env_id is None or full_id(env_id) == self.env_id:
+        if env_id is None:
             return asdict(task) | sources
         other = load_setup(preset_of(env_id), None, {})
         blends, spans = len(other.strides) > 1, other.task.action_span
-        if (blends, spans) != (len(strides) > 1, task.action_span):
+        is_another = full_id(env_id) != self.env_id
+        if is_another and (blends, spans) != (len(strides) > 1, task.action_span):
             return {}  # a task of another kind stays as it is, and the policy is refused there
         return {name: getattr(task, name) for name in (*SETTINGS, "allow_other_body")} | sources
 

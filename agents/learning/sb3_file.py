@@ -23,7 +23,7 @@ class Sb3Controller:
 
     reads_state = False
 
-    def __init__(self, path: Path, env: gymnasium.Env) -> None:
+    def __init__(self, path: Path, env: gymnasium.Env | gymnasium.vector.VectorEnv) -> None:
         if not path.is_file():
             raise InputError(f"There is no stable-baselines3 file at {path}. Check the path.")
         require("stable_baselines3", "train")
@@ -36,12 +36,14 @@ class Sb3Controller:
                 f"{path} or its normaliser is damaged, or is not from stable-baselines3 "
                 f"({type(error).__name__}: {error}). Give a file from model.save()."
             ) from None
+        observations = getattr(env, "single_observation_space", env.observation_space)
+        actions = getattr(env, "single_action_space", env.action_space)
         spaces = [
-            ("observations", self._policy.observation_space, env.observation_space),
-            ("actions", self._policy.action_space, env.action_space),
+            ("observations", self._policy.observation_space, observations),
+            ("actions", self._policy.action_space, actions),
         ]
         if self._normalizer is not None:
-            spaces += [("observations", self._normalizer.observation_space, env.observation_space)]
+            spaces += [("observations", self._normalizer.observation_space, observations)]
         for name, trained, here in spaces:
             if trained.shape != here.shape:
                 raise NotApplicableError(

@@ -59,6 +59,7 @@ def _row(entry: Entry) -> dict[str, Any]:
     row: dict[str, Any] = {
         "controller": _as_text(entry.controller),
         "env": entry.env,
+        "settings": entry.settings,
         "reads_state": entry.reads_state,
         "episodes": len(entry.episodes),
     }

@@ -43,6 +43,7 @@ class Entry:
     """One controller in one environment.
 
     Attributes:
+        settings: How the environment differs from that id as shipped, in words.
         reads_state: Whether it reads the true state; None if it does not say.
         refusal: Why it did not run, if so.
         applies: False if that is because it is not for this task, which is no fault.
@@ -50,6 +51,7 @@ class Entry:
 
     controller: str
     env: str
+    settings: str = ""
     reads_state: bool | None = None
     episodes: tuple[Episode, ...] = ()
     pushes: tuple[PushLimit, ...] = ()
@@ -77,8 +79,12 @@ class Entry:
 
 
 def by_env(entries: Sequence[Entry]) -> dict[str, list[Entry]]:
-    """The entries of each environment, in their order."""
-    return {e.env: [other for other in entries if other.env == e.env] for e in entries}
+    """The entries that can be compared, under the name of their environment and its settings."""
+    groups: dict[str, list[Entry]] = {}
+    for entry in entries:
+        title = f"{entry.env} with {entry.settings}" if entry.settings else entry.env
+        groups.setdefault(title, []).append(entry)
+    return groups
 
 
 def printable(text: str) -> str:

@@ -1,6 +1,7 @@
 """The comparison plot: a row for each environment and a panel for each metric."""
 
 import math
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -38,7 +39,10 @@ def save(entries: Sequence[Entry], path: PathLike, overwrite: bool = False) -> N
                 _draw_panel(axes, name, group)
             labels = [printable(entry.controller)[-_LONGEST_LABEL:] for entry in group]
             row[0].set_yticks(range(len(group)), labels, parse_math=False)
-            row[0].set_title(env.removeprefix("stridegym/"), loc="left", weight="bold", size=11)
+            title = textwrap.shorten(printable(env).removeprefix("stridegym/"), 16 * len(panels))
+            row[0].set_title(" ", size=11)  # room for it; a long one would push the panels apart
+            style = {"weight": "bold", "size": 11, "parse_math": False, "in_layout": False}
+            row[0].annotate(title, (0, 1), (0, 6), "axes fraction", "offset points", **style)
     kinds = [kind for key, kind in _KINDS.items() if any(e.reads_state is key for e in scored)]
     patches = [Patch(color=color, label=label) for color, label in kinds]
     sheet.legend(handles=patches, loc="outside upper right", ncols=len(_KINDS), frameon=False)

@@ -6,7 +6,7 @@ import multiprocessing
 import pickle
 import signal
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import gymnasium
@@ -14,9 +14,9 @@ from tqdm import tqdm
 
 from stridegym.agents.controller import Factory, NotApplicableError
 from stridegym.agents.environments import DEFAULT_ENV, full_id
-from stridegym.agents.loading import CONTROLLERS, load_controller, resolve
-from stridegym.agents.policy import make_env
+from stridegym.agents.loading import CONTROLLERS, load_controller, make_env_for, resolve
 from stridegym.agents.scoreboard.board import Scoreboard
+from stridegym.agents.scoreboard.departures import departures
 from stridegym.agents.scoreboard.entry import Entry
 from stridegym.agents.scoreboard.episode import run_episode
 from stridegym.agents.scoreboard.guard import ControllerError, Guarded
@@ -48,7 +48,7 @@ class _Job(NamedTuple):
 
 def benchmark(
     controllers: Source | Sequence[Source] | Mapping[str, Source] = CONTROLLERS,
-    envs: str | Sequence[str] | None = None,
+    env_ids: str | Sequence[str] | None = None,
     *,
     episodes: int = Trial.episodes,
     seed: int = Trial.seed,
@@ -64,7 +64,7 @@ def benchmark(
 
     Args:
         controllers: Whatever `load_controller` takes, or several. A mapping gives them names.
-        envs: One id or several. By default, each controller's own.
+        env_ids: One id or several. By default, each controller's own.
         episodes: How many each controller runs in each environment.
         seed: The first episode's. The others count up from it.
         pushes: Whether to search for the largest pushes survived.
@@ -75,13 +75,11 @@ def benchmark(
     """
     settings = {"episodes": episodes, "seed": seed, "pushes": pushes, "workers": workers}
     trial, sources = build(Trial, settings, "benchmark"), _named(controllers)
-    names = [envs] if isinstance(envs, str) else envs
-    env_ids = list(dict.fromkeys(map(full_id, names))) if names else [None]
+    names = [env_ids] if isinstance(env_ids, str) else env_ids
+    ids = list(dict.fromkeys(map(full_id, names))) if names else [None]
     for source in sources.values():
         resolve(source)  # a misspelt name should not wait its turn to be found
-    jobs = [
-        _Job(*named, env_id, keywords, trial) for env_id in env_ids for named in sources.items()
-    ]
+    jobs = [_Job(*named, env_id, keywords, trial) for env_id in ids for named in sources.items()]
     with _entries(jobs, trial.workers) as entries:
         bar = tqdm(entries, total=len(jobs), unit="entry", leave=False, disable=not progress)
         return Scoreboard(tuple(bar))
@@ -118,24 +116,17 @@ def _entries(jobs: list[_Job], workers: int) -> Iterator[Iterator[Entry]]:
 
 
 def _score(job: _Job) -> Entry:
-    env_id = job.env_id or DEFAULT_ENV
+    entry = Entry(job.name, job.env_id or DEFAULT_ENV)
     try:
-        with contextlib.closing(_make_env(job)) as env:
-            env_id = env.spec.id if env.spec else env_id
-            return _run(job, env, env_id)
+        with contextlib.closing(make_env_for(job.source, job.env_id, **job.keywords)) as env:
+            assert env.spec is not None
+            entry = Entry(job.name, env.spec.id, departures(env))
+            return _run(job, env, entry)
     except StridegymError as error:
-        applies = not isinstance(error, NotApplicableError)
-        return Entry(job.name, env_id, refusal=str(error), applies=applies)
+        return replace(entry, refusal=str(error), applies=not isinstance(error, NotApplicableError))
 
 
-def _make_env(job: _Job) -> gymnasium.Env:
-    source = resolve(job.source)
-    if callable(source) or source in CONTROLLERS:
-        return gymnasium.make(job.env_id or DEFAULT_ENV, **job.keywords)
-    return make_env(source, job.env_id, **job.keywords)
-
-
-def _run(job: _Job, env: gymnasium.Env, env_id: str) -> Entry:
+def _run(job: _Job, env: gymnasium.Env, entry: Entry) -> Entry:
     trial, controller = job.trial, load_controller(job.source, env)
     guarded = Guarded(controller, env)
     with contextlib.suppress(ControllerError):  # a first action may load code, so is not timed
@@ -150,4 +141,4 @@ def _run(job: _Job, env: gymnasium.Env, env_id: str) -> Entry:
     ]
     declared = getattr(controller, "reads_state", None)
     reads_state = None if declared is None else bool(declared)
-    return Entry(job.name, env_id, reads_state, tuple(episodes), tuple(pushes))
+    return replace(entry, reads_state=reads_state, episodes=tuple(episodes), pushes=tuple(pushes))

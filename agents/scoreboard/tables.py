@@ -16,7 +16,7 @@ def markdown(entries: Sequence[Entry]) -> str:
     """For each environment, a column for each controller, and then why any did not finish."""
     blocks = []
     for env, group in by_env(entries).items():
-        blocks.append(f"### {env}")
+        blocks.append(f"### {_plain(env)}")
         if scored := [entry for entry in group if entry.episodes]:
             blocks.append(_table(scored))
         notes = [

@@ -15,7 +15,7 @@ import sys
 from pathlib import Path
 
 from stridegym import ENVIRONMENTS
-from stridegym.commands.subject_options import STRIDE_HELP, read_stride
+from stridegym.commands import env_options
 from stridegym.core.errors import InputError
 from stridegym.core.files import refuse_existing
 
@@ -29,13 +29,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a name, a run folder, a policy .npz, a stable-baselines3 .zip or module:factory "
         "(default: all that are shipped)",
     )
-    add(
-        "--env",
-        action="append",
-        metavar="ID",
-        help='such as RunnerSpeed-v0, or "all"; may be repeated (default: each controller\'s own)',
-    )
-    add("--stride", metavar="FILE", help=f"what the controllers follow: {STRIDE_HELP}")
     add("--episodes", type=int, default=100, metavar="N", help="(default: %(default)s)")
     add("--seed", type=int, default=0, help="of the first episode (default: %(default)s)")
     add("--no-pushes", action="store_true", help="skip the search for the largest pushes")
@@ -44,6 +37,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--csv", type=Path, metavar="FILE", help="write a row of scores for each entry")
     add("--plot", type=Path, metavar="FILE", help="draw the comparison as PNG, SVG or PDF")
     add("--overwrite", action="store_true", help="replace files that exist")
+    env_options.add_arguments(
+        parser,
+        action="append",
+        help='such as RunnerSpeed-v0, or "all"; may be repeated (default: each controller\'s own)',
+    )
 
 
 def run(args: argparse.Namespace) -> int:
@@ -69,7 +67,7 @@ def run(args: argparse.Namespace) -> int:
         pushes=not args.no_pushes,
         workers=args.workers,
         progress=sys.stderr.isatty(),
-        **({"stride": read_stride(args.stride)} if args.stride else {}),
+        **env_options.keywords(args),
     )
     print(board)
     for path, save in outputs:

@@ -31,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     """Solve, train and film."""
     from stridegym import video
-    from stridegym.agents import load_policy, make_env
+    from stridegym.agents import load_policy, make_env_for
     from stridegym.agents.learning import training
 
     for package in _NEEDED:
@@ -63,7 +63,7 @@ def run(args: argparse.Namespace) -> int:
     print("3/3 Filming the best policy", flush=True)
     with atomic_path(curve_file, args.overwrite) as temporary:
         shutil.copyfile(run_folder / "curve.png", temporary)
-    with make_env(run_folder) as env:
+    with make_env_for(run_folder) as env:
         policy = load_policy(run_folder, env)
         video.record(env, policy, video_file, _VIDEO_SECONDS, overwrite=args.overwrite)
     print(f"Wrote {video_file} and {curve_file}")

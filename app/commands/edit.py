@@ -11,7 +11,7 @@ examples:
 import argparse
 from pathlib import Path
 
-from stridegym.commands import subject_options
+from stridegym.commands import env_options, subject_options
 from stridegym.core.errors import InputError
 
 _REPEATS = {"runner": 6, "leg": 2}
@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default="runner",
         help="the stride's runner, or a two-segment leg that swings as its leg (default: runner)",
     )
-    add("--stride", metavar="FILE", help=f"the reference: {subject_options.STRIDE_HELP}")
+    add("--stride", metavar="FILE", help=f"the reference: {env_options.STRIDE_HELP}")
     add(
         "--repeats",
         type=int,
@@ -51,7 +51,7 @@ def run(args: argparse.Namespace) -> None:
     require_display(
         "See a stride or a profile with `stridegym play --video` or `stridegym report`."
     )
-    stride = subject_options.read_stride(args.stride, args.profile)
+    stride = subject_options.profile_stride(args.stride, args.profile)
     reference = Reference.of_leg(stride) if args.body == "leg" else Reference.of_runner(stride)
     editor = Editor(Document(reference, repeats, args.profile))
     with opened("stridegym edit", SIZE):

@@ -2,7 +2,10 @@
 
 import argparse
 from dataclasses import fields
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+
+from stridegym.commands.env_options import given
+from stridegym.core.errors import InputError
 
 if TYPE_CHECKING:
     from stridegym.core.recordings import Analysis
@@ -32,7 +35,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def read(args: argparse.Namespace) -> "Analysis":
     """Read `args.recording` with the flags that were given."""
-    from stridegym.core.recordings import Options, read_cycle
+    from stridegym.core.recordings import read_cycle
 
-    given = {field.name: getattr(args, field.name) for field in fields(Options)}
-    return read_cycle(args.recording, **{k: v for k, v in given.items() if v is not None})
+    return read_cycle(args.recording, **_given(args))
+
+
+def refuse_unused(args: argparse.Namespace) -> None:
+    """Raise if any of the flags was given, though there is no recording."""
+    for name in _given(args).keys() - {"height"}:
+        flag = name.replace("_", "-")
+        raise InputError(f"--{flag} is for reading a recording. Name the file, or remove the flag.")
+
+
+def _given(args: argparse.Namespace) -> dict[str, Any]:
+    from stridegym.core.recordings import Options
+
+    return given({field.name: getattr(args, field.name) for field in fields(Options)})

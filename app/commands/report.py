@@ -15,7 +15,7 @@ from stridegym.commands import subject_options
 from stridegym.core.errors import InputError
 from stridegym.core.files import atomic_path, refuse_existing
 
-_MAX_SECONDS = 120
+_SECONDS, _MAX_SECONDS = 8.0, 120
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -25,9 +25,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--seconds",
         type=float,
-        default=8.0,
         metavar="S",
-        help="how long to measure a controller, once it has settled (default: %(default)g)",
+        help=f"how long to measure a controller, once it has settled (default: {_SECONDS:g})",
     )
     add(
         "--out",
@@ -47,7 +46,7 @@ def run(args: argparse.Namespace) -> None:
     from stridegym.report.trace import Trace
     from stridegym.runs import Run
 
-    if not 0 < args.seconds <= _MAX_SECONDS:
+    if args.seconds is not None and not 0 < args.seconds <= _MAX_SECONDS:
         raise InputError(f"--seconds must be above 0 and at most {_MAX_SECONDS}.")
     if args.out.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"The report is a web page. End --out in .html, unlike {args.out}.")
@@ -58,10 +57,12 @@ def run(args: argparse.Namespace) -> None:
     subject = subject_options.read(args)
     title = Path(args.subject).name or args.subject
     if isinstance(subject, Run):
-        trace = Trace.of_run(subject, args.seconds, args.seed)
+        trace = Trace.of_run(subject, args.seconds or _SECONDS, args.seed)
         title += (
             f" in {subject.env.spec.name}-v{subject.env.spec.version}" if subject.env.spec else ""
         )
+    elif args.seconds:
+        raise InputError(f"{args.subject} is a stride, so --seconds has no effect. Remove it.")
     else:
         trace = Trace.of_stride(subject)
         title = title if Path(args.subject).exists() else f"the shipped stride at {title} m/s"

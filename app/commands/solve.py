@@ -60,6 +60,7 @@ def run(args: argparse.Namespace) -> None:
     refuse_existing(args.out, args.overwrite)
     model = Model.load(args.body, args.mass, args.height)
     if args.recording is None:
+        recording_options.refuse_unused(args)
         shipped = Stride.builtin()
         cycle, speed = shipped.cycle, args.speed or round(shipped.speed, 2)
     else:

@@ -6,13 +6,15 @@ import zipfile
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from stridegym.commands import env_options
+from stridegym.commands.env_options import STRIDE_HELP, is_speed, read_stride
 from stridegym.core.errors import InputError
 
 if TYPE_CHECKING:
     from stridegym.core import Stride
     from stridegym.runs import Run
 
-STRIDE_HELP = "a stride file, or the speed of a shipped stride"
+_CONTROLLER_FLAGS = ("env", "task", "env_set", "speed")
 _MAX_HEADER_BYTES = 1 << 20
 
 
@@ -27,10 +29,9 @@ def add_arguments(parser: argparse.ArgumentParser, default: str) -> None:
         help=f"{STRIDE_HELP}; a controller's name, a run folder or module:factory; "
         "or a profile from `stridegym edit` (default: %(default)s)",
     )
-    add("--env", metavar="ID", help="such as RunnerSpeed-v0 (default: the controller's own)")
-    add("--stride", metavar="FILE", help=f"what the controller follows: {STRIDE_HELP}")
     add("--speed", type=float, metavar="M/S", help="a commanded speed to hold, in RunnerSpeed-v0")
     add("--seed", type=int, default=0, help="of the episode (default: %(default)s)")
+    env_options.add_arguments(parser, help="such as RunnerSpeed-v0 (default: the controller's own)")
 
 
 def read(args: argparse.Namespace) -> "Run | Stride":
@@ -40,22 +41,22 @@ def read(args: argparse.Namespace) -> "Run | Stride":
     if args.seed < 0:
         raise InputError(f"--seed must be zero or more, not {args.seed}.")
     kind = _archive_kind(args.subject)
-    if kind == "stride" or _is_number(args.subject):
-        _refuse(args, ("env", "stride", "speed"), "a stride, which is shown as it is")
+    if kind == "stride" or is_speed(args.subject):
+        _refuse(args, (*_CONTROLLER_FLAGS, "stride"), "a stride, which is shown as it is")
         return read_stride(args.subject)
     if kind == profiles.KIND:
-        _refuse(args, ("env", "speed"), "a profile, which runs in Runner-v0")
+        _refuse(args, _CONTROLLER_FLAGS, "a profile, which runs in Runner-v0")
         return _profile_run(args)
     return _controller_run(args)
 
 
-def read_stride(source: str | None, profile: Path | None = None) -> "Stride":
+def profile_stride(source: str | None, profile: Path | None) -> "Stride":
     """The stride of a flag; with none, the shipped one nearest a profile's, or the default."""
     from stridegym.core import Stride
     from stridegym.core.profiles import TorqueProfile
 
     if source is not None:
-        return Stride.builtin(float(source)) if _is_number(source) else Stride.load(source)
+        return read_stride(source)
     if profile is None:
         return Stride.builtin()
     speed = TorqueProfile.load(profile).speed
@@ -66,27 +67,26 @@ def _profile_run(args: argparse.Namespace) -> "Run":
     from stridegym.editor.replay import ProfileReplay
     from stridegym.runs import Run
 
-    replay = ProfileReplay(args.subject, read_stride(args.stride, Path(args.subject)))
+    source, *others = args.stride or [None]
+    if others:
+        raise InputError("A profile is made for one stride. Give --stride once.")
+    replay = ProfileReplay(args.subject, profile_stride(source, Path(args.subject)))
     return Run(replay.env, replay, replay.options)
 
 
 def _controller_run(args: argparse.Namespace) -> "Run":
-    from stridegym.agents import load_controller, make_env
+    from stridegym.agents import load_controller, make_env_for
     from stridegym.runs import Run
 
-    stride = None if args.stride is None else read_stride(args.stride)
-    env = make_env(args.subject, args.env, stride=stride)
+    env = make_env_for(args.subject, args.env, **env_options.keywords(args))
     return Run(env, load_controller(args.subject, env), speed=args.speed)
 
 
 def _refuse(args: argparse.Namespace, flags: tuple[str, ...], subject: str) -> None:
     for flag in flags:
         if getattr(args, flag) is not None:
-            raise InputError(f"{args.subject} is {subject}, so --{flag} has no effect. Remove it.")
-
-
-def _is_number(text: str) -> bool:
-    return text.isascii() and text.replace(".", "", 1).isdigit() and not Path(text).exists()
+            name = flag.replace("_", "-")
+            raise InputError(f"{args.subject} is {subject}, so --{name} has no effect. Remove it.")
 
 
 def _archive_kind(path: str) -> str | None:

@@ -15,13 +15,11 @@ Then: stridegym play runs/first, or stridegym bench runs/first
 import argparse
 import itertools
 import shlex
-import tomllib
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from stridegym.commands.subject_options import STRIDE_HELP, read_stride
+from stridegym.commands import env_options
 from stridegym.core.errors import InputError
-from stridegym.core.settings import merge
 
 if TYPE_CHECKING:
     from stridegym.agents.learning.training import Outcome
@@ -36,23 +34,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--resume", action="store_true", help="go on from RUN's latest checkpoint")
     add("--overwrite", action="store_true", help="replace the run in RUN")
 
-    add = parser.add_argument_group("environment").add_argument
-    add("--env", metavar="ID", help="such as RunnerSpeed-v0 (default: Runner-v0)")
-    add("--stride", nargs="+", metavar="FILE", help=f"{STRIDE_HELP}; several, to blend them")
-    add("--task", type=Path, metavar="FILE", help="a TOML file of environment settings")
-    _add_assignments(add, "--env-set", "an environment setting, such as start_noise=0.05")
+    env_options.add_arguments(parser, help="such as RunnerSpeed-v0 (default: Runner-v0)")
 
-    add = parser.add_argument_group("learning").add_argument
+    learning = parser.add_argument_group("learning")
+    add = learning.add_argument
     add("--algo", choices=("ppo", "sac", "rllib"), help="rllib is Ray's PPO (default: ppo)")
     add("--steps", type=float, metavar="N", help="environment steps in all (default: the task's)")
     add("--seed", type=int, metavar="S", help="(default: 0)")
     add("--config", type=Path, metavar="FILE", help="a TOML file of training settings")
-    _add_assignments(add, "--set", "a training setting, such as hidden=[256,256]")
+    env_options.add_assignments(learning, "--set", "a training setting, such as hidden=[256,256]")
     add("--ray-address", metavar="HOST:PORT", help="your cluster (default: start a local Ray)")
-
-
-def _add_assignments(add: Any, flag: str, about: str) -> None:
-    add(flag, nargs="+", action="extend", default=[], metavar="NAME=VALUE", help=about)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -62,14 +53,13 @@ def run(args: argparse.Namespace) -> int:
     if args.resume and args.out is None:
         raise InputError("--resume needs the run folder. Give it with --out.")
     flags = {"steps": args.steps, "seed": args.seed}
-    sources = {"task": args.task, "stride": args.stride and [read_stride(s) for s in args.stride]}
     outcome = train(
         args.out or vacant(Path("runs") / (args.algo or "ppo")),
         args.env,
         args.algo,
         config=args.config,
-        settings=_assignments(args.set) | _given(flags),
-        env_settings=_assignments(args.env_set) | _given(sources),
+        settings=env_options.assignments(args.set) | env_options.given(flags),
+        env_settings=env_options.keywords(args),
         resume=args.resume,
         overwrite=args.overwrite,
         ray_address=args.ray_address,
@@ -99,26 +89,3 @@ def describe(outcome: "Outcome") -> str:
         f"{top.step:,}, has a return of {top.mean_return:.0f} and finishes {top.survival:.0%} of "
         f"its episodes.\n{advice}"
     )
-
-
-def _given(values: dict[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in values.items() if value is not None}
-
-
-def _assignments(items: list[str]) -> dict[str, Any]:
-    """Values are read as TOML, or else as text. A dot in a name reaches into a table."""
-    values: dict[str, Any] = {}
-    for item in items:
-        name, equals, text = item.partition("=")
-        if not (equals and name.strip() and text.strip()):
-            raise InputError(f"Cannot read the setting {item!r}. Write it as NAME=VALUE.")
-        try:
-            value = tomllib.loads(f"value = {text}")["value"]
-        except (ValueError, RecursionError):
-            value = {"True": True, "False": False}.get(text, text)
-        *tables, key = name.strip().split(".")
-        assigned = {key: value}
-        for table in reversed(tables):
-            assigned = {table: assigned}
-        values = merge(values, assigned)
-    return values

@@ -43,6 +43,8 @@ def run(args: argparse.Namespace) -> int:
     if args.recording:
         forces = read_table(args.ground_force) if args.ground_force else None
         step = Step.of(recording_options.read(args), forces)
+    else:
+        recording_options.refuse_unused(args)
 
     print(_row("", "expected", "measured", "verdict"))
     verdicts: list[str] = []

@@ -83,7 +83,8 @@ def figure_from_angles(
         height = options.height or sum(lengths) / LEG_SHARE
     elif options.height is None:
         notes.append(
-            f"Joint angles give no lengths: the runner is taken as {height:.2f} m (--height)."
+            f"Joint angles give no lengths: the recorded runner is taken as {height:.2f} m, and "
+            "the cycle is scaled to the body's own height (--height sets both)."
         )
     thigh, shank = lengths or (THIGH_SHARE * height, SHANK_SHARE * height)
 

@@ -1,6 +1,7 @@
 """A reference stride, and its file format."""
 
 import dataclasses
+import zlib
 from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
@@ -76,6 +77,11 @@ class Stride:
             array = checked_array(getattr(self, name), f"A stride's {name}", shape).copy()
             array.flags.writeable = False  # shipped strides are shared between their users
             object.__setattr__(self, name, array)
+
+    @property
+    def checksum(self) -> str:
+        """Of the motion, to tell this stride from others."""
+        return f"{zlib.crc32(self.q.tobytes()):08x}"
 
     @staticmethod
     def builtin_speeds() -> list[float]:

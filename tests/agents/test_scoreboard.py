@@ -180,7 +180,7 @@ def test_names_stay_text_in_every_output(tmp_path):
     [
         ({"episodes": 0}, "episodes must be from 1"),
         ({"seed": -1}, "seed must be from 0"),
-        ({"envs": "Runer-v0"}, "Unknown environment"),
+        ({"env_ids": "Runer-v0"}, "Unknown environment"),
         ({"controllers": []}, "no controller"),
         ({"controllers": ["lqr", "lqr"]}, "same name"),
         ({"controllers": ["mpc", "lqe"]}, "Did you mean 'lqr'"),

@@ -102,9 +102,17 @@ def test_a_copy_continues_bit_for_bit_even_after_rendering(env_id, clone):
 def test_a_snapshot_continues_bit_for_bit_in_another_environment(env_id):
     env, other = started(env_id), started(env_id, seed=5)
     rollout(env, 23)
-    other.unwrapped.set_state(env.unwrapped.get_state())
+    other.unwrapped.restore(env.unwrapped.snapshot())
     assert other.unwrapped.model == env.unwrapped.model
     assert data_equivalence(rollout(other, 150), rollout(env, 150), exact=True)
+
+
+@pytest.mark.parametrize(
+    "change", [{"start_noise": 0.1}, {"stride": [3.0, 4.0], "action_span": "frame"}]
+)
+def test_a_snapshot_of_other_settings_is_refused(env_id, change):
+    with pytest.raises(InputError, match="same settings"):
+        started(env_id).unwrapped.restore(started(env_id, **change).unwrapped.snapshot())
 
 
 def test_a_bad_action_is_named_and_changes_nothing(env_id):

@@ -10,9 +10,10 @@ from stable_baselines3 import PPO, TD3
 from stable_baselines3.common.vec_env import VecNormalize
 
 from stridegym import configs
-from stridegym.agents import Policy, load_policy, make_env, make_sb3_env
+from stridegym.agents import Policy, load_controller, load_policy, make_env_for, make_sb3_env
 from stridegym.agents.controller import NotApplicableError
 from stridegym.agents.learning.evaluation import evaluate
+from stridegym.agents.scoreboard import benchmark
 from stridegym.core import Stride
 from stridegym.core.errors import InputError
 
@@ -49,7 +50,7 @@ def test_a_shipped_policy_needs_no_torch():
 
 
 def test_evaluation_agrees_with_single_episodes(run_folder):
-    env = make_env(run_folder)
+    env = make_env_for(run_folder)
     policy, total, steps = load_policy(run_folder, env), 0.0, 0
     for seed in range(3):
         observation, ended = env.reset(seed=seed)[0], False
@@ -89,19 +90,62 @@ def test_a_harder_task_takes_the_same_policy():
     assert load_policy("sac", env).interface.env_id == RUNNER
 
 
-def test_make_env_restores_a_runs_settings(run_folder):
+def test_make_env_for_restores_a_runs_settings(run_folder):
     for source in (run_folder, run_folder / "latest.npz"):
-        runner = make_env(source).unwrapped
+        runner = make_env_for(source).unwrapped
         assert (runner.task.start_noise, round(runner.stride.speed)) == (0.05, 3)
-    assert make_env(run_folder, start_noise=0.1, stride=None).unwrapped.task.start_noise == 0.1
+    assert make_env_for(run_folder, start_noise=0.1, stride=None).unwrapped.task.start_noise == 0.1
 
-    robust = make_env(run_folder, "RunnerRobust-v0")
+    robust = make_env_for(run_folder, "RunnerRobust-v0")
     assert robust.unwrapped.task == replace(gym.make(ROBUST).unwrapped.task, control_points=1)
     load_policy(run_folder, robust)
     with pytest.raises(NotApplicableError, match="action_span is 'step'"):
-        load_policy(run_folder, make_env(run_folder, "RunnerStride-v0"))
-    assert make_env("lqr").spec.id == RUNNER
-    assert make_env(SHIPPED["ppo-robust"]).spec.id == ROBUST
+        load_policy(run_folder, make_env_for(run_folder, "RunnerStride-v0"))
+    assert make_env_for("lqr").spec.id == RUNNER
+    assert make_env_for(SHIPPED["ppo-robust"]).spec.id == ROBUST
+
+
+def test_a_named_task_is_the_shipped_one_and_a_task_file_wins(run_folder, tmp_path):
+    shipped = make_env_for(run_folder, RUNNER).unwrapped
+    assert shipped.task == replace(gym.make(RUNNER).unwrapped.task, control_points=1)
+    (tmp_path / "task.toml").write_text("start_noise = 0.1")
+    task = make_env_for(run_folder, task=tmp_path / "task.toml").unwrapped.task
+    assert (task.start_noise, task.control_points) == (0.1, 1)
+
+
+@pytest.mark.parametrize(
+    ("source", "message"),
+    [
+        (ROBUST, "Unknown controller"),
+        ("runs/typo", "Unknown controller"),
+        ("a/b.py", "give b:NAME"),
+    ],
+)
+def test_what_is_no_controller_gets_no_environment(source, message):
+    with pytest.raises(InputError, match=message):
+        make_env_for(source)
+
+
+def test_a_policy_drives_a_vector_environment():
+    envs = gym.make_vec(ROBUST, 3)
+    policy, (observations, _) = load_policy("ppo", envs), envs.reset(seed=0)
+    assert policy.interface.env_id == ROBUST
+    for _ in range(60):
+        observations, _, terminated, *_ = envs.step(policy(observations))
+        assert not terminated.any()
+
+
+@pytest.mark.parametrize("name", ["ppo", "raibert"])
+def test_a_wrapper_that_changes_observations_is_warned_of(name):
+    with pytest.warns(UserWarning, match="a wrapper changes them"):
+        load_controller(name, gym.wrappers.NormalizeObservation(gym.make(RUNNER)))
+
+
+def test_a_run_with_its_own_settings_is_scored_apart(run_folder):
+    board = benchmark([run_folder, "lqr"], episodes=1, pushes=False)
+    own, plain = (entry.settings for entry in board.entries)
+    assert "start_noise=0.05" in own and "3.00 m/s" in own and not plain
+    assert str(board).count("###") == 2 and own in str(board)
 
 
 def test_damaged_and_newer_files_are_named(tmp_path, run_folder):

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from stridegym.agents import Policy, load_policy, make_env
+from stridegym.agents import Policy, load_policy, make_env_for
 from stridegym.agents.learning import ray_cluster
 from stridegym.agents.learning.settings import load_settings
 from stridegym.agents.learning.training import train
@@ -42,7 +42,7 @@ def test_it_trains_on_a_local_ray_and_resumes_on_a_cluster(tmp_path, monkeypatch
     home = os.environ["HOME"]
     first = train(tmp_path, algorithm="rllib", settings=TINY, env_settings={"stride": 3.0})
     assert first.finished and len(first.curve) == 2 and os.environ["HOME"] == home
-    env = make_env(tmp_path)
+    env = make_env_for(tmp_path)
     assert load_policy(tmp_path, env)(env.reset(seed=0)[0]) in env.action_space
 
     with socket.create_server(("127.0.0.1", 0)) as probe:

@@ -13,7 +13,7 @@ from stable_baselines3 import PPO, SAC
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from stridegym import ENVIRONMENTS, cli
-from stridegym.agents import Policy, load_policy, make_env
+from stridegym.agents import Policy, load_policy, make_env_for
 from stridegym.agents.learning import checkpoints, curve
 from stridegym.agents.learning.folder import RunFolder
 from stridegym.agents.learning.sb3 import Sb3Learner
@@ -52,7 +52,7 @@ def test_a_run_folder_holds_everything(run_folder):
 @pytest.mark.parametrize("algorithm", ["ppo", "sac"])
 def test_checkpoints_hold_the_whole_learner(tmp_path, tiny, algorithm, no_picture):
     run = train(tmp_path, algorithm=algorithm, settings=tiny[algorithm]).run
-    env = make_env(tmp_path)
+    env = make_env_for(tmp_path)
     observations = np.random.default_rng(0).normal(size=(5, 35)).astype(np.float32)
     plain = load_policy(tmp_path / "latest.npz", env)(observations)
     from_torch = load_policy(tmp_path / "latest.zip", env)(observations)

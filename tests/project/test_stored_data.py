@@ -6,7 +6,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from stridegym.agents import load_controller, make_env
+from stridegym.agents import load_controller, make_env_for
 from stridegym.core import Model, Stride
 from stridegym.core.profiles import TorqueProfile
 
@@ -37,7 +37,7 @@ def test_a_torque_profile():
 
 @pytest.mark.parametrize("name", ["run", "run/best.npz"])
 def test_a_run_folder_and_its_policy(name):
-    env = make_env(FIRST / name)
+    env = make_env_for(FIRST / name)
     action = load_controller(FIRST / name, env)(env.reset(seed=0)[0])
     assert action.shape == (22,)
     assert 0 < np.abs(action).max() <= 1

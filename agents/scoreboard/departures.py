@@ -1,0 +1,35 @@
+"""How an environment differs from its id's, so that only like scores share a table."""
+
+from dataclasses import asdict
+from typing import Any, cast
+
+import gymnasium
+
+from stridegym.agents.environments import preset_of
+from stridegym.agents.learning.interface import Interface
+from stridegym.envs import RunnerEnv, Task
+from stridegym.envs.task import load_setup
+
+
+def departures(env: gymnasium.Env) -> str:
+    """In words, or nothing if the environment is as shipped."""
+    assert env.spec is not None
+    env_id, setup = env.spec.id, cast(RunnerEnv, env.unwrapped).setup
+    shipped = load_setup(preset_of(env_id), None, {})
+    here = _flat(setup.task) | {"max_episode_steps": env.spec.max_episode_steps}
+    usual = _flat(shipped.task) | {"max_episode_steps": gymnasium.spec(env_id).max_episode_steps}
+    found = [f"{name}={value}" for name, value in here.items() if value != usual[name]]
+    if Interface.of(env_id, shipped).differences(shipped._replace(strides=setup.strides)):
+        found += [
+            f"stride {s.checksum[:4]} ({s.speed:.2f} m/s, {s.model.mass:.1f} kg)"
+            for s in setup.strides
+        ]
+    if (body := setup.bodies[0]) != setup.strides[0].model:
+        found.append(f"body {body.name} ({body.mass:.1f} kg, {body.height:.2f} m)")
+    return ", ".join(found)
+
+
+def _flat(task: Task) -> dict[str, Any]:
+    settings = asdict(task)
+    weights = settings.pop("reward_weights")
+    return settings | {f"reward_weights.{term}": weight for term, weight in weights.items()}

@@ -1,0 +1,72 @@
+"""The flags that set up an environment, the same in every command."""
+
+import argparse
+import tomllib
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from stridegym.core.errors import InputError
+from stridegym.core.settings import merge
+
+if TYPE_CHECKING:
+    from stridegym.core import Stride
+
+STRIDE_HELP = "a stride file, or the speed of a shipped stride"
+
+
+def add_arguments(parser: argparse.ArgumentParser, **env: Any) -> None:
+    """Add the flags. `env` says how this command takes `--env`."""
+    group = parser.add_argument_group("environment")
+    group.add_argument("--env", metavar="ID", **env)
+    about = f"what to follow: {STRIDE_HELP}; repeat it to blend several"
+    group.add_argument("--stride", action="append", metavar="FILE", help=about)
+    group.add_argument("--task", type=Path, metavar="FILE", help="a TOML file of its settings")
+    add_assignments(group, "--env-set", "one of its settings, such as start_noise=0.05")
+
+
+def keywords(args: argparse.Namespace) -> dict[str, Any]:
+    """What the flags give to `gym.make`."""
+    from stridegym.envs.task import check_keywords
+
+    check_keywords(settings := assignments(args.env_set))
+    strides = args.stride and [read_stride(source) for source in args.stride]
+    return settings | given({"task": args.task, "stride": strides})
+
+
+def read_stride(source: str) -> "Stride":
+    """A shipped stride by its speed, or a file."""
+    from stridegym.core import Stride
+
+    return Stride.builtin(float(source)) if is_speed(source) else Stride.load(source)
+
+
+def is_speed(text: str) -> bool:
+    return text.isascii() and text.replace(".", "", 1).isdigit() and not Path(text).exists()
+
+
+def given(values: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def add_assignments(group: Any, flag: str, about: str) -> None:
+    """Add a flag whose values `assignments` reads."""
+    group.add_argument(flag, nargs="+", action="extend", metavar="NAME=VALUE", help=about)
+
+
+def assignments(items: list[str] | None) -> dict[str, Any]:
+    """Values are read as TOML, or else as text. A dot in a name reaches into a table."""
+    values: dict[str, Any] = {}
+    for item in items or ():
+        name, equals, text = item.partition("=")
+        if not (equals and name.strip() and text.strip()):
+            raise InputError(f"Cannot read the setting {item!r}. Write it as NAME=VALUE.")
+        try:
+            value = tomllib.loads(f"value = {text}")["value"]
+        except (ValueError, RecursionError):
+            value = {"True": True, "False": False}.get(text, text)
+        *tables, key = name.strip().split(".")
+        assigned = {key: value}
+        for table in reversed(tables):
+            assigned = {table: assigned}
+        values = merge(values, assigned)
+    return values

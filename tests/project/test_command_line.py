@@ -1,0 +1,54 @@
+"""What all commands share: help, the environment's flags, and flags that would have no effect."""
+
+import json
+from importlib.metadata import version
+
+import pytest
+
+from stridegym import __version__
+from stridegym.cli import COMMANDS, main
+
+
+@pytest.mark.parametrize("command", ["", *COMMANDS])
+def test_help_prints(command, capsys):
+    with pytest.raises(SystemExit, match="0"):
+        main([*command.split(), "--help"])
+    assert capsys.readouterr().out.startswith(f"usage: stridegym {command}")
+
+
+def test_with_no_command_all_are_listed(capsys):
+    assert main([]) == 2
+    printed = capsys.readouterr().err
+    assert all(f"  {command} " in printed for command in COMMANDS)
+
+
+def test_the_version_is_the_installed_one():
+    assert __version__ == version("stridegym")
+
+
+def test_the_environments_flags_reach_it(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "icy.toml").write_text("friction = 0.3")
+    flags = "--env RunnerSpeed-v0 --stride 3 --stride 3.5 --task icy.toml --env-set start_noise=0"
+    assert main(f"bench replay {flags} --episodes 1 --no-pushes --json a.json".split()) == 0
+    (entry,) = json.loads((tmp_path / "a.json").read_text())["entries"]
+    for part in ("friction=(0.3, 0.3)", "start_noise=0.0", "3.00 m/s", "3.50 m/s"):
+        assert part in entry["settings"]
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("bench lqr --env-set episodes=3", "Unknown keyword 'episodes'"),
+        ("play lqr --env-set action_delay=3 --video a.mp4", "Delay of each action, s"),
+        ("play lqr --speed 3 --video a.mp4", "Use RunnerSpeed-v0"),
+        ("play 4.0 --env-set friction=0.1 --video a.mp4", "--env-set has no effect"),
+        ("report 4.0 --seconds 3", "--seconds has no effect"),
+        ("solve --rate 100 --out a.npz", "--rate is for reading a recording"),
+        ("validate --rate 100", "--rate is for reading a recording"),
+    ],
+)
+def test_a_misplaced_flag_is_named(command, message, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    assert main(command.split()) == 1
+    assert message in capsys.readouterr().err and not any(tmp_path.iterdir())
