@@ -8,7 +8,7 @@ trap 'rm -rf "$scratch"' EXIT
 cd "$scratch"
 "${PYTHON:-python3}" -m pip wheel --quiet --no-deps "git+file://$repository"
 
-for source in "file://$scratch/$(echo stridegym-*.whl)" "git+file://$repository"; do
+for source in "file://$scratch/$(echo stridegym-*.whl)" "git+file://localhost$repository"; do
   echo "== $source"
   cd "$(mktemp -d -p "$scratch")"
   "${PYTHON:-python3}" -m venv venv
