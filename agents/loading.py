@@ -22,7 +22,7 @@ from stridegym.agents.replay import ReplayController
 from stridegym.agents.step_lqr import StepLqrController
 from stridegym.core.errors import InputError, StridegymError, unknown
 from stridegym.core.files import PathLike
-from stridegym.core.settings import merge
+from stridegym.core.settings import given, merge
 from stridegym.envs import RunnerEnv
 from stridegym.envs.task import read_task
 
@@ -87,10 +87,11 @@ def make_env_for(
         elif path.suffix.lower() == ".npz" and env_id is None:
             interface = policy.Policy.load(path).interface
             env_id, trained = interface.env_id, interface.settings
-    given = {name: value for name, value in keywords.items() if value is not None}
-    if "task" in given:  # the file's settings must not lose to those of the run
-        trained = {k: v for k, v in trained.items() if k not in read_task(given["task"])}
-    return gymnasium.make(env_id or DEFAULT_ENV, **merge(trained, given))
+    keywords = given(keywords)
+    if trained and "task" in keywords:  # the file's settings must not lose to those of the run
+        in_file = read_task(keywords["task"])
+        trained = {name: value for name, value in trained.items() if name not in in_file}
+    return gymnasium.make(env_id or DEFAULT_ENV, **merge(trained, keywords))
 
 
 def resolve(source: PathLike | Factory) -> str | Factory:

@@ -38,6 +38,11 @@ def merge(base: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, An
     return merged
 
 
+def given(values: Mapping[str, Any]) -> dict[str, Any]:
+    """The values without those that are None, which stands for not given."""
+    return {name: value for name, value in values.items() if value is not None}
+
+
 def build(cls: type[T], values: Any, where: str) -> T:
     """An instance of the dataclass `cls` from plain data. Errors name `where` it came from.
 
@@ -46,18 +51,18 @@ def build(cls: type[T], values: Any, where: str) -> T:
     if not isinstance(values, Mapping):
         raise InputError(f"{where} must be a table of settings, not {values!r}.")
     fields = {field.name: field for field in dataclasses.fields(cls)}  # type: ignore[arg-type]
-    hints, given = _hints(typing.cast(type, cls)), {}
+    hints, checked = _hints(typing.cast(type, cls)), {}
     for key, value in values.items():
         name = str(key).strip().lower()
         if name not in fields:
             raise InputError(f"{where}: {unknown('setting', key, fields)}")
-        if name in given:
+        if name in checked:
             raise InputError(f"{where} gives {name} twice. Remove one.")
-        given[name] = _convert(hints[name], value, fields[name].metadata, f"{where}: {name}")
+        checked[name] = _convert(hints[name], value, fields[name].metadata, f"{where}: {name}")
     for name, field in fields.items():
-        if name not in given and field.default is field.default_factory is dataclasses.MISSING:
+        if name not in checked and field.default is field.default_factory is dataclasses.MISSING:
             raise InputError(f"{where} lacks the setting {name}. Add it.")
-    return cls(**given)
+    return cls(**checked)
 
 
 @cache

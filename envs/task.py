@@ -13,7 +13,7 @@ from stridegym.core import Model, Stride
 from stridegym.core.engine.sheet import FRAME, MAX_CONTROL_POINTS, SUBSTEP
 from stridegym.core.errors import InputError, unknown
 from stridegym.core.files import PathLike, read_preset
-from stridegym.core.settings import build, merge, setting
+from stridegym.core.settings import build, given, merge, setting
 from stridegym.core.strides.stride import check_runner
 
 FORMAT_VERSION = 1
@@ -84,7 +84,7 @@ def load_setup(preset: str, task: PathLike | None, keywords: Mapping[str, Any]) 
     if task is not None:
         values = merge(values, read_task(task))
     check_keywords(keywords)
-    values = merge(values, {k: v for k, v in keywords.items() if v is not None})
+    values = merge(values, given(keywords))
     strides = sorted(map(_load_stride, _listed(values.pop("stride"))), key=lambda s: s.speed)
     bodies = [b if isinstance(b, Model) else Model.load(b) for b in _listed(values.pop("body", []))]
     for name in _RANGES:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from stridegym.core.errors import InputError
-from stridegym.core.settings import merge
+from stridegym.core.settings import given, merge
 
 if TYPE_CHECKING:
     from stridegym.core import Stride
@@ -42,10 +42,6 @@ def read_stride(source: str) -> "Stride":
 
 def is_speed(text: str) -> bool:
     return text.isascii() and text.replace(".", "", 1).isdigit() and not Path(text).exists()
-
-
-def given(values: dict[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in values.items() if value is not None}
 
 
 def add_assignments(group: Any, flag: str, about: str) -> None:

@@ -4,8 +4,8 @@ import argparse
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
-from stridegym.commands.env_options import given
 from stridegym.core.errors import InputError
+from stridegym.core.settings import given
 
 if TYPE_CHECKING:
     from stridegym.core.recordings import Analysis

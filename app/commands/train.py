@@ -20,6 +20,7 @@ from typing import TYPE_CHECKING
 
 from stridegym.commands import env_options
 from stridegym.core.errors import InputError
+from stridegym.core.settings import given
 
 if TYPE_CHECKING:
     from stridegym.agents.learning.training import Outcome
@@ -58,7 +59,7 @@ def run(args: argparse.Namespace) -> int:
         args.env,
         args.algo,
         config=args.config,
-        settings=env_options.assignments(args.set) | env_options.given(flags),
+        settings=env_options.assignments(args.set) | given(flags),
         env_settings=env_options.keywords(args),
         resume=args.resume,
         overwrite=args.overwrite,

@@ -3,7 +3,7 @@
 import dataclasses
 import zlib
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -78,7 +78,7 @@ class Stride:
             array.flags.writeable = False  # shipped strides are shared between their users
             object.__setattr__(self, name, array)
 
-    @property
+    @cached_property
     def checksum(self) -> str:
         """Of the motion, to tell this stride from others."""
         return f"{zlib.crc32(self.q.tobytes()):08x}"

@@ -50,7 +50,7 @@ def integrator(stride: Stride) -> Rung:
     early = np.max([_landing_errors(stride, share) for share in np.arange(1, 10) / 10], axis=0)
     # Touchdown splits a whole-frame substep, so no step of that length is taken. Substeps finer
     # than the default meet the tolerance to which events are located.
-    order, from_whole_frame = (_order(on_time, fewest, SUBSTEPS) for fewest in (2, 1))
+    order, from_whole_frame = _order(on_time, fewest=2), _order(on_time, fewest=1)
     checks = [
         below("each frame of a stride: angles from DOP853's", angle, 1e-4, "rad"),
         figure("the same: angular velocities", speed, "rad/s"),
@@ -68,9 +68,9 @@ def integrator(stride: Stride) -> Rung:
     return Rung("Integrator, on the default runner", checks, (plot,))
 
 
-def _order(errors: np.ndarray, fewest: int, most: int) -> float:
-    """The power of the substep that fits the errors, over this range of substeps to a frame."""
-    fitted = (fewest <= _DIVISIONS) & (most >= _DIVISIONS)
+def _order(errors: np.ndarray, fewest: int) -> float:
+    """The power of the substep that fits the errors, from `fewest` a frame to the default."""
+    fitted = (fewest <= _DIVISIONS) & (_DIVISIONS <= SUBSTEPS)
     return -np.polyfit(np.log(_DIVISIONS[fitted]), np.log(errors[fitted]), 1)[0]
 
 
