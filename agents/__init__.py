@@ -2,11 +2,24 @@
 
 from typing import Any
 
-from stridegym.agents.controller import Controller
+from stridegym.agents.controllers import controller, ilqr, lqr, mpc, pd, replay, step_lqr
+from stridegym.agents.controllers.controller import Controller
 from stridegym.agents.loading import load_controller, make_env_for
 from stridegym.agents.policy import Policy, load_policy
+from stridegym.core.moved import keep_paths
 
 __all__ = ["Controller", "Policy", "load_controller", "load_policy", "make_env_for"]
+
+keep_paths(
+    __name__,
+    controller=controller,
+    ilqr=ilqr,
+    lqr=lqr,
+    mpc=mpc,
+    pd=pd,
+    replay=replay,
+    step_lqr=step_lqr,
+)
 
 
 def __getattr__(name: str) -> Any:

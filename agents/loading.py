@@ -12,14 +12,14 @@ from typing import Any
 import gymnasium
 
 from stridegym.agents import policy
-from stridegym.agents.controller import Controller, Factory, warn_if_observations_differ
+from stridegym.agents.controllers.controller import Controller, Factory, warn_if_observations_differ
+from stridegym.agents.controllers.lqr import LqrController
+from stridegym.agents.controllers.mpc import MpcController
+from stridegym.agents.controllers.pd import PdController, RaibertController
+from stridegym.agents.controllers.replay import ReplayController
+from stridegym.agents.controllers.step_lqr import StepLqrController
 from stridegym.agents.environments import DEFAULT_ENV, full_id
 from stridegym.agents.learning.folder import RunFolder
-from stridegym.agents.lqr import LqrController
-from stridegym.agents.mpc import MpcController
-from stridegym.agents.pd import PdController, RaibertController
-from stridegym.agents.replay import ReplayController
-from stridegym.agents.step_lqr import StepLqrController
 from stridegym.core.errors import InputError, StridegymError, unknown
 from stridegym.core.files import PathLike
 from stridegym.core.settings import given, merge

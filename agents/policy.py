@@ -9,7 +9,11 @@ import numpy as np
 from gymnasium.vector import VectorEnv
 
 from stridegym import configs
-from stridegym.agents.controller import Controller, NotApplicableError, warn_if_observations_differ
+from stridegym.agents.controllers.controller import (
+    Controller,
+    NotApplicableError,
+    warn_if_observations_differ,
+)
 from stridegym.agents.learning.folder import RunFolder
 from stridegym.agents.learning.interface import Interface
 from stridegym.core.errors import InputError

@@ -1,7 +1,9 @@
 """Model, dynamics, strides and recordings."""
 
+from stridegym.core.body import anatomy, model
+from stridegym.core.body.model import Model
 from stridegym.core.errors import DivergenceError, InputError, SolveError, StridegymError
-from stridegym.core.model import Model
+from stridegym.core.moved import keep_paths
 from stridegym.core.simulator import Contact, Simulator
 from stridegym.core.strides.cycle import GaitCycle
 from stridegym.core.strides.periodic import solve_stride
@@ -17,5 +19,8 @@ __all__ = [
     "SolveError",
     "Stride",
     "StridegymError",
+    "anatomy",
     "solve_stride",
 ]
+
+keep_paths(__name__, anatomy=anatomy, model=model)

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from stridegym.core.body.model import Model
 from stridegym.core.engine import equations
 from stridegym.core.engine.body import Body
 from stridegym.core.errors import InputError
-from stridegym.core.model import Model
 
 
 class _Arrays(equations.Elementwise):

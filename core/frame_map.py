@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from stridegym.core.body.model import Model
 from stridegym.core.engine import sheet
 from stridegym.core.engine.body import Structure, parameters
 from stridegym.core.engine.contact import PLANTED_GAP
@@ -10,7 +11,6 @@ from stridegym.core.engine.program import program
 from stridegym.core.engine.routines import Variant
 from stridegym.core.engine.transitions import advance_states
 from stridegym.core.kinematics import sole_gaps
-from stridegym.core.model import Model
 
 NO_SOLE = -1
 _STATE_STEP, _TORQUE_STEP = 1e-4, 1e-2

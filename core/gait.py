@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stridegym.core import anatomy
+from stridegym.core.body import anatomy
 from stridegym.core.kinematics import segment_angles
 from stridegym.core.simulator import Simulator
 from stridegym.core.strides.cycle import GaitCycle

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stridegym.core.model import Model
+from stridegym.core.body.model import Model
 
 
 class Pose(NamedTuple):

@@ -6,9 +6,9 @@ Every function takes one state or arrays of them, a row each.
 import numpy as np
 from numpy.typing import ArrayLike
 
+from stridegym.core.body.model import Model
 from stridegym.core.dynamics import as_coordinates
 from stridegym.core.kinematics import ancestry, pose, rotate, segment_angles
-from stridegym.core.model import Model
 
 
 def center_of_mass(model: Model, q: ArrayLike) -> np.ndarray:

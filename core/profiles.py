@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.interpolate import BPoly
 
+from stridegym.core.body.model import Model
 from stridegym.core.errors import InputError
 from stridegym.core.files import PathLike, open_archive, save_archive
-from stridegym.core.model import Model
 from stridegym.core.simulator import checked_array
 
 KIND = "torque profile"

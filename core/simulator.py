@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stridegym.core import mechanics
+from stridegym.core.body.model import Model
 from stridegym.core.engine import contact, sheet, stepper
 from stridegym.core.engine.body import Structure, parameters
 from stridegym.core.engine.program import program
 from stridegym.core.engine.routines import Variant
 from stridegym.core.engine.sheet import NOW
 from stridegym.core.errors import DivergenceError, InputError, unknown
-from stridegym.core.model import Model
 from stridegym.core.probe import Linearization, Probe
 
 MAX_SUBSTEPS = 10_000_000

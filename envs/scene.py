@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from stridegym.core.body.model import Model
 from stridegym.core.kinematics import pose
-from stridegym.core.model import Model
 
 
 @dataclass(frozen=True)

@@ -13,8 +13,8 @@ import numpy as np
 from tqdm import trange
 
 from stridegym import ENVIRONMENTS, configs
-from stridegym.agents.gains import END_SHARE, FORMAT_VERSION, GainLaw
-from stridegym.core.anatomy import MIRROR_JOINTS
+from stridegym.agents.controllers.gains import END_SHARE, FORMAT_VERSION, GainLaw
+from stridegym.core.body.anatomy import MIRROR_JOINTS
 from stridegym.core.files import atomic_path
 from stridegym.envs import RunnerVectorEnv
 

@@ -9,7 +9,7 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from stridegym.agents.controller import NotApplicableError
+from stridegym.agents.controllers.controller import NotApplicableError
 from stridegym.core.errors import InputError, require
 
 NORMALIZER = "vecnormalize.pkl"

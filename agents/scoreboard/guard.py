@@ -8,7 +8,7 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from stridegym.agents.controller import Controller
+from stridegym.agents.controllers.controller import Controller
 from stridegym.core.errors import StridegymError
 
 _LONGEST_MESSAGE = 200

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import gymnasium
 from tqdm import tqdm
 
-from stridegym.agents.controller import Factory, NotApplicableError
+from stridegym.agents.controllers.controller import Factory, NotApplicableError
 from stridegym.agents.environments import DEFAULT_ENV, full_id
 from stridegym.agents.loading import CONTROLLERS, load_controller, make_env_for, resolve
 from stridegym.agents.scoreboard.board import Scoreboard

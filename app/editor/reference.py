@@ -6,12 +6,12 @@ import numpy as np
 from scipy.optimize import root
 
 from stridegym.core import anatomy
+from stridegym.core.body.model import Model
 from stridegym.core.dynamics import dynamics
 from stridegym.core.engine.sheet import FRAME
 from stridegym.core.errors import InputError
 from stridegym.core.files import PathLike
 from stridegym.core.kinematics import relative_angles
-from stridegym.core.model import Model
 from stridegym.core.profiles import CONTROL_POINTS, TorqueProfile
 from stridegym.core.simulator import Simulator
 from stridegym.core.strides.feedback import Feedback

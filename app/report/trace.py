@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from stridegym.core.body.model import Model
 from stridegym.core.engine.sheet import FRAME
 from stridegym.core.errors import DivergenceError
-from stridegym.core.model import Model
 from stridegym.core.profiles import bezier_samples
 from stridegym.core.simulator import Simulator
 from stridegym.core.strides.stride import Stride

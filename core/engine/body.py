@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stridegym.core.model import Joint, Model
+from stridegym.core.body.model import Model
+from stridegym.core.body.parts import Joint
 
 Scalar = Any
 """A float, a NumPy array, a CasADi symbol or a traced value: whatever has arithmetic."""

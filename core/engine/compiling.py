@@ -12,7 +12,7 @@ import numba
 # Kernels allocate nothing, so they do without numba's reference counting.
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 _ENGINE = Path(__file__).parent
-_CONSTANTS = (_ENGINE.parent / "model.py", _ENGINE.parent / "anatomy.py")
+_CONSTANTS = (_ENGINE.parent / "body" / "model.py", _ENGINE.parent / "body" / "anatomy.py")
 
 
 def helper(function: Callable[..., Any]) -> Any:

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stridegym.core.body.model import MAX_SEGMENTS, MAX_SOLES
 from stridegym.core.engine.body import Circle, Globals, Link, Motor
-from stridegym.core.model import MAX_SEGMENTS, MAX_SOLES
 
 LANES = 8
 MAX_DOF = MAX_SEGMENTS + 2

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stridegym.core.anatomy import SEGMENTS
+from stridegym.core.body.anatomy import SEGMENTS
 from stridegym.core.errors import InputError
 from stridegym.core.recordings import borrowed, contact
 from stridegym.core.recordings.average import Curve, mean_curve

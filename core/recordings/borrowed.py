@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stridegym.core.anatomy import SEGMENTS
+from stridegym.core.body.anatomy import SEGMENTS
 from stridegym.core.recordings.average import Curve
 
 _GRID = np.arange(400) / 400

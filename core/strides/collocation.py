@@ -13,11 +13,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.polynomial import polynomial
 
-from stridegym.core import anatomy, kinematics
+from stridegym.core import kinematics
+from stridegym.core.body import anatomy
+from stridegym.core.body.model import Model
 from stridegym.core.engine import equations
 from stridegym.core.engine.body import Body
 from stridegym.core.engine.sheet import FRAME
-from stridegym.core.model import Model
 from stridegym.core.strides.cycle import GaitCycle
 from stridegym.core.strides.nlp import Program, Symbolic, casadi
 

@@ -9,10 +9,10 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import least_squares
 
-from stridegym.core import anatomy
+from stridegym.core.body import anatomy
+from stridegym.core.body.model import Model
 from stridegym.core.dynamics import dynamics
 from stridegym.core.kinematics import relative_angles, sole_gaps
-from stridegym.core.model import Model
 from stridegym.core.strides.cycle import GaitCycle
 
 _ALL = np.arange(13)

@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from stridegym.core import anatomy, gait, human
+from stridegym.core import gait, human
+from stridegym.core.body import anatomy
+from stridegym.core.body.model import Model
 from stridegym.core.engine.sheet import FRAME
 from stridegym.core.errors import InputError, SolveError
 from stridegym.core.kinematics import sole_gaps
-from stridegym.core.model import Model
 from stridegym.core.simulator import Simulator
 from stridegym.core.strides.cycle import GaitCycle
 from stridegym.core.strides.feedback import Feedback

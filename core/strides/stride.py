@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stridegym import configs
-from stridegym.core import anatomy
+from stridegym.core.body import anatomy
+from stridegym.core.body.model import Model
 from stridegym.core.engine.sheet import FRAME
 from stridegym.core.errors import InputError
 from stridegym.core.files import PathLike, open_archive, save_archive
-from stridegym.core.model import Model
 from stridegym.core.simulator import Simulator, checked_array
 from stridegym.core.strides.cycle import GaitCycle
 

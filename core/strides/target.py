@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from stridegym.core import anatomy, human
+from stridegym.core import human
+from stridegym.core.body import anatomy
+from stridegym.core.body.model import Model
 from stridegym.core.engine.sheet import FRAME
-from stridegym.core.model import Model
 from stridegym.core.strides.cycle import GaitCycle
 
 MIN_FLIGHT = 2 * FRAME

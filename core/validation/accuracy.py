@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from stridegym.core import anatomy, mechanics
+from stridegym.core import mechanics
+from stridegym.core.body import anatomy
 from stridegym.core.engine.sheet import FRAME, SUBSTEPS
 from stridegym.core.kinematics import pose, segment_angles, sole_gaps
 from stridegym.core.simulator import Contact, Simulator

@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from stridegym.core.body.model import Model
+from stridegym.core.body.parts import Segment, Sole
 from stridegym.core.kinematics import pose, rotate
-from stridegym.core.model import Model, Segment, Sole
 from stridegym.envs.drawing import palette
 from stridegym.envs.drawing.palette import Color
 

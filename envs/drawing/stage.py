@@ -7,8 +7,8 @@ import numpy as np
 import pygame
 from numpy.typing import ArrayLike
 
+from stridegym.core.body.model import Model
 from stridegym.core.kinematics import pose
-from stridegym.core.model import Model
 from stridegym.envs.drawing import palette, pen
 from stridegym.envs.drawing.figure import disc, figure
 from stridegym.envs.scene import Scene

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from stridegym.core.anatomy import MIRROR_JOINTS
+from stridegym.core.body.anatomy import MIRROR_JOINTS
 from stridegym.core.engine import sheet
 from stridegym.core.engine.body import Circle, Globals, Link, Motor
 from stridegym.core.engine.compiling import helper

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from stridegym.core.anatomy import MIRROR_COORDINATES, PARENTS
+from stridegym.core.body.anatomy import MIRROR_COORDINATES, PARENTS
 from stridegym.core.engine.compiling import helper
 from stridegym.core.engine.contact import AIRBORNE, PLANTED_GAP
 from stridegym.core.engine.sheet import CENTER_VELOCITY, MODES, NOW

@@ -9,13 +9,13 @@ import pytest
 
 from stridegym import ENVIRONMENTS
 from stridegym.agents import load_controller
-from stridegym.agents.controller import NotApplicableError
-from stridegym.agents.gains import GainLaw
-from stridegym.agents.mpc import MpcController
+from stridegym.agents.controllers.controller import NotApplicableError
+from stridegym.agents.controllers.gains import GainLaw
+from stridegym.agents.controllers.mpc import MpcController
 from stridegym.agents.scoreboard import benchmark
 from stridegym.agents.scoreboard.guard import Guarded
 from stridegym.agents.scoreboard.pushes import survives_push
-from stridegym.core.anatomy import JOINTS
+from stridegym.core.body.anatomy import JOINTS
 from stridegym.core.errors import InputError
 
 RUNNER, STRIDE, _, ROBUST = ENVIRONMENTS

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import lsq_linear
 
-from stridegym.agents import ilqr
+from stridegym.agents.controllers import ilqr
 from stridegym.core.errors import SolveError
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from stridegym.core import Contact, Model, Simulator, mechanics
-from stridegym.core.anatomy import MIRROR_COORDINATES, MIRROR_JOINTS
+from stridegym.core.body.anatomy import MIRROR_COORDINATES, MIRROR_JOINTS
 from stridegym.core.kinematics import pose, sole_gaps
 
 from .states import in_flight, resting, started, touching

@@ -11,7 +11,7 @@ from stable_baselines3.common.vec_env import VecNormalize
 
 from stridegym import configs
 from stridegym.agents import Policy, load_controller, load_policy, make_env_for, make_sb3_env
-from stridegym.agents.controller import NotApplicableError
+from stridegym.agents.controllers.controller import NotApplicableError
 from stridegym.agents.learning.evaluation import evaluate
 from stridegym.agents.scoreboard import benchmark
 from stridegym.core import Stride

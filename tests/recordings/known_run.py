@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from stridegym.core.anatomy import SEGMENTS
+from stridegym.core.body.anatomy import SEGMENTS
 from stridegym.core.kinematics import segment_angles
 from stridegym.core.strides.stride import Stride
 

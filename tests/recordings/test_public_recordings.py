@@ -10,7 +10,7 @@ from public_recordings import RECORDINGS, needs_recordings
 from stridegym.agents import load_controller
 from stridegym.cli import main
 from stridegym.core import Stride
-from stridegym.core.anatomy import SEGMENTS
+from stridegym.core.body.anatomy import SEGMENTS
 from stridegym.core.kinematics import segment_angles
 from stridegym.core.recordings import read_cycle, read_table
 

@@ -15,7 +15,7 @@ from recordings.writers import (
     write_trc,
 )
 
-from stridegym.core.anatomy import MIRROR_SEGMENTS
+from stridegym.core.body.anatomy import MIRROR_SEGMENTS
 from stridegym.core.errors import InputError
 from stridegym.core.recordings import read_cycle
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stridegym.agents import ilqr
-from stridegym.agents.controller import NotApplicableError
-from stridegym.agents.tracking import TrackingProblem
+from stridegym.agents.controllers import ilqr
+from stridegym.agents.controllers.controller import NotApplicableError
+from stridegym.agents.controllers.tracking import TrackingProblem
 from stridegym.core.errors import SolveError
 from stridegym.core.settings import build, setting
 from stridegym.envs import RunnerEnv

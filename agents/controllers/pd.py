@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from stridegym.agents.controller import NotApplicableError
-from stridegym.agents.gains import GainLaw, shipped_gains
+from stridegym.agents.controllers.controller import NotApplicableError
+from stridegym.agents.controllers.gains import GainLaw, shipped_gains
 from stridegym.envs import RunnerEnv
 
 

@@ -1,14 +1,32 @@
 """Export of a body to MuJoCo's XML format."""
 
 import math
+from typing import Protocol
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from stridegym.core.model import Model, Segment, Vector
+from stridegym.core.body.parts import Segment, Vector
 
 COUNTER_CLOCKWISE = "0 -1 0"  # seen with x to the right and z up
 
 
-def to_mjcf(model: Model, timestep: float) -> str:
+class Tree(Protocol):
+    """What the export reads of a `Model`."""
+
+    @property
+    def name(self) -> str: ...
+    @property
+    def segments(self) -> tuple[Segment, ...]: ...
+    @property
+    def base(self) -> str: ...
+    @property
+    def anchor(self) -> Vector: ...
+    @property
+    def gravity(self) -> float: ...
+    @property
+    def friction(self) -> float: ...
+
+
+def to_mjcf(model: Tree, timestep: float) -> str:
     """Inertia, damping and torque limits carry over exactly.
 
     Contact and end stops become MuJoCo's soft constraints, and torque does not fall with speed.

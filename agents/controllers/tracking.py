@@ -4,8 +4,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from stridegym.agents.ilqr import Expansion, Plan
-from stridegym.agents.lqr import feedback_about
+from stridegym.agents.controllers.ilqr import Expansion, Plan
+from stridegym.agents.controllers.lqr import feedback_about
 from stridegym.core import Stride
 from stridegym.core.frame_map import FrameMap
 from stridegym.core.strides.feedback import cost_matrices

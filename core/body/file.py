@@ -3,15 +3,16 @@
 import math
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
+from stridegym.core.body.parts import Joint, Segment, Sole, Vector, times
 from stridegym.core.errors import InputError
 from stridegym.core.files import PathLike, read_preset
-from stridegym.core.model import Joint, Model, Segment, Sole, Vector, times
 from stridegym.core.settings import build, setting
 
 FORMAT_VERSION = 1
 MASS_SHARE_TOLERANCE = 0.002  # published tables are rounded
+_SHARED_FIELDS = ("height", "base", "anchor", "gravity", "friction")
 
 
 @dataclass(frozen=True)
@@ -44,8 +45,8 @@ class BodyFile:
     friction: float = setting(1.0, "Coulomb coefficient between soles and ground", 0.0)
 
 
-def read_body(body: PathLike) -> Model:
-    """The model in a preset or a TOML file."""
+def read_body(body: PathLike) -> dict[str, Any]:
+    """The fields of the `Model` in a preset or a TOML file."""
     data = read_preset("bodies", "body", body, FORMAT_VERSION)
     file = build(BodyFile, data, str(body))
     entries = _both_sides(file.segments)
@@ -76,10 +77,8 @@ def read_body(body: PathLike) -> Model:
                 sole=entry.sole,
             )
         )
-    name = Path(body).stem
-    return Model(
-        name, file.height, tuple(segments), file.base, file.anchor, file.gravity, file.friction
-    )
+    shared = {name: getattr(file, name) for name in _SHARED_FIELDS}
+    return {"name": Path(body).stem, "segments": tuple(segments), **shared}
 
 
 def _both_sides(entries: tuple[SegmentEntry, ...]) -> list[SegmentEntry]:

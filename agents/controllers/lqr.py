@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from stridegym.agents.controller import NotApplicableError
+from stridegym.agents.controllers.controller import NotApplicableError
 from stridegym.core import Stride
 from stridegym.core.strides.feedback import Feedback
 from stridegym.envs import RunnerEnv
