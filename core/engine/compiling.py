@@ -5,9 +5,12 @@ import sys
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 import numba
+
+from stridegym.core.engine import disk_cache
+from stridegym.core.errors import StridegymError
 
 # Kernels allocate nothing, so they do without numba's reference counting.
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
@@ -22,6 +25,8 @@ def helper(function: Callable[..., Any]) -> Any:
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls. It is cached on disk and releases the GIL."""
+    if numba.config.DISABLE_JIT:
+        return _refuse_to_interpret  # on the first call, so that importing still works
     return cached(lambda cache: numba.njit(cache=cache, nogil=True, **_OPTIONS), function)
 
 
@@ -31,13 +36,23 @@ def cached(decorator: Callable[[bool], Any], function: Any, key: str = "") -> An
     numba would notice edits to the defining file only. Its cache files are named after the
     function, so the name here includes a digest of the engine and of the function's own folder.
     """
+    if numba.config.DISABLE_JIT:
+        _refuse_to_interpret()
     sources = _source_digest(Path(function.__code__.co_filename).parent)
     digest = hashlib.sha256((sources + key).encode()).hexdigest()[:16]
     function.__qualname__ = f"{function.__name__}_{digest}"
     try:
-        return decorator(True)(function)
+        with disk_cache.tolerant():
+            return decorator(True)(function)
     except (RuntimeError, OSError):
         return decorator(False)(function)
+
+
+def _refuse_to_interpret(*_: object) -> NoReturn:
+    raise StridegymError(
+        "NUMBA_DISABLE_JIT is set, but the simulator is generated as machine code and cannot run "
+        "as Python. Unset that variable, or set it to 0."
+    )
 
 
 @cache
