@@ -8,21 +8,21 @@ import numpy as np
 
 from stridegym.core.errors import InputError, unknown
 from stridegym.core.files import PathLike
-from stridegym.core.recordings.acclaim import read_acclaim
-from stridegym.core.recordings.analysis import Analysis, analyse
-from stridegym.core.recordings.bvh import read_bvh
-from stridegym.core.recordings.c3d import read_c3d
-from stridegym.core.recordings.clock import checked_rate, evenly_timed
+from stridegym.core.recordings.cycle.analysis import Analysis, analyse
+from stridegym.core.recordings.cycle.phase import find_strides
+from stridegym.core.recordings.cycle.plane import SideView, side_view
+from stridegym.core.recordings.figure.joint_angles import angle_columns, figure_from_angles
+from stridegym.core.recordings.figure.markers import figure_from_points
+from stridegym.core.recordings.figure.names import Mapping, read_mapping
+from stridegym.core.recordings.formats.acclaim import read_acclaim
+from stridegym.core.recordings.formats.bvh import read_bvh
+from stridegym.core.recordings.formats.c3d import read_c3d
+from stridegym.core.recordings.formats.clock import checked_rate, evenly_timed
+from stridegym.core.recordings.formats.points import Points, points_in_columns
+from stridegym.core.recordings.formats.tables import blame, read_table
 from stridegym.core.recordings.gaps import listed
-from stridegym.core.recordings.joint_angles import angle_columns, figure_from_angles
-from stridegym.core.recordings.markers import figure_from_points
-from stridegym.core.recordings.names import Mapping, read_mapping
 from stridegym.core.recordings.options import Options
-from stridegym.core.recordings.phase import find_strides
-from stridegym.core.recordings.plane import SideView, side_view
-from stridegym.core.recordings.points import Points, points_in_columns
 from stridegym.core.recordings.signals import smooth
-from stridegym.core.recordings.tables import blame, read_table
 
 _TABLES = (".mot", ".sto", ".trc", ".csv", ".tsv", ".txt")
 _ANY_RATE = 100.0  # the timing of a standing trial does not matter

@@ -6,9 +6,9 @@ import numpy as np
 
 from stridegym.core.body.anatomy import SEGMENTS
 from stridegym.core.errors import InputError
-from stridegym.core.recordings import figure as stick
-from stridegym.core.recordings.figure import LIMBS, Figure
-from stridegym.core.recordings.names import SIDES
+from stridegym.core.recordings.figure import stick
+from stridegym.core.recordings.figure.names import SIDES
+from stridegym.core.recordings.figure.stick import LIMBS, Figure
 from stridegym.core.recordings.options import Options
 from stridegym.core.recordings.signals import is_seen, typical, unwrap
 

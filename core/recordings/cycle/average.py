@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.ndimage import distance_transform_cdt
 
-from stridegym.core.recordings.phase import Strides
+from stridegym.core.recordings.cycle.phase import Strides
 
 _HARMONICS = np.arange(1, 25)
 _WIDEST_HOLE = 0.085  # of a cycle, that no frame of either side shows

@@ -98,14 +98,3 @@ def nearest_axis(vector: np.ndarray) -> str:
 def upward(joints: dict[str, np.ndarray]) -> np.ndarray:
     """Roughly up: the mean direction of the legs."""
     return unit(np.nansum(spans(joints, "ankle", "hip"), axis=0))
-
-
-def axis_turns(axis: int, angles: np.ndarray) -> np.ndarray:
-    """A rotation matrix about one coordinate axis for each angle."""
-    first, second = (axis + 1) % 3, (axis + 2) % 3
-    turns = np.zeros((len(angles), 3, 3))
-    turns[:, axis, axis] = 1.0
-    turns[:, first, first] = turns[:, second, second] = np.cos(angles)
-    turns[:, second, first] = np.sin(angles)
-    turns[:, first, second] = -turns[:, second, first]
-    return turns

@@ -8,10 +8,10 @@ import numpy as np
 
 from stridegym.core.errors import InputError
 from stridegym.core.files import PathLike, read_text
-from stridegym.core.recordings.figure import axis_turns
+from stridegym.core.recordings.formats.points import Points
+from stridegym.core.recordings.formats.tables import parse_numbers
 from stridegym.core.recordings.limits import MAX_BYTES, check_size, check_skeleton
-from stridegym.core.recordings.points import Points
-from stridegym.core.recordings.tables import parse_numbers
+from stridegym.core.recordings.rotations import axis_turns
 
 _MAX_HIERARCHY_CHARACTERS = 2 << 20
 

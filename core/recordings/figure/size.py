@@ -1,14 +1,12 @@
-"""How large a file's unit is, and how large the runner."""
+"""How large a file's unit is."""
 
 import numpy as np
 
 from stridegym.core.errors import InputError
-from stridegym.core.recordings.figure import LEG_SHARE
+from stridegym.core.recordings.figure.stick import LEG_SHARE
 from stridegym.core.recordings.options import METRES, Options
-from stridegym.core.recordings.plane import SideView
 
 _LEG_LENGTHS = (0.5, 1.2)  # m, from a child's to the tallest adult's
-_SAME_SIZE = 0.08  # people of one height differ in leg length by less than this share
 
 
 def metres_per_unit(
@@ -36,25 +34,3 @@ def metres_per_unit(
     size = LEG_SHARE * options.height / leg
     notes.append(f"One unit is taken as {size:.4g} m, so that the legs suit the height (--units).")
     return size
-
-
-def body_scale(view: SideView, height: float | None, notes: list[str]) -> float:
-    """The factor from the file's lengths to the runner's.
-
-    Markers measure the runner, so they count for more than a rule of thumb from the height. An
-    animator's skeleton may be anyone's, so one of another size is brought to the height.
-    """
-    if height is None or not view.lengths:
-        return 1.0
-    scale = height * LEG_SHARE / view.leg_length
-    if abs(scale - 1) <= _SAME_SIZE:
-        return 1.0
-    found = f"Legs of {view.leg_length:.2f} m usually go with a height of {height / scale:.2f} m."
-    if not view.is_rig:
-        notes.append(f"{found} The body takes them as measured; check --height and --units.")
-        return 1.0
-    notes.append(
-        f"{found} The body keeps the skeleton's proportions at {height:.2f} m; speed and stride "
-        "time stay as recorded (--height)."
-    )
-    return scale

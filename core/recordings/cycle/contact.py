@@ -5,13 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from stridegym.core.errors import InputError
-from stridegym.core.recordings.average import Curve
+from stridegym.core.recordings.cycle.average import Curve
 
 # A point under the middle of the foot, from the ankle, in leg lengths: ahead, and up.
 _SOLE = 0.11 - 0.078j
 _EXTENSION_LAG = 0.015  # of a cycle, by which the knee goes on straightening after toe-off
 _HEEL_LIFT = np.radians(3.0)  # by which a flat foot has tipped forward at mid-stance
 _STEP = 0.0005  # of a cycle
+_QUICKEST_WALK = 0.6  # s a stride
 _LEAST_KNEE_BEND = np.radians(20.0)  # in mid-stance; about 40° in running and 10° in walking
 
 
@@ -54,8 +55,10 @@ def mid_stance(ankle_x: Curve) -> float:
     return float(sweep[np.argmin(np.abs(reach - (0.6 * reach[0] + 0.4 * reach[-1])))])
 
 
-def refuse_walking(leg: Leg, hip_y: Curve | None, middle: float) -> None:
+def refuse_walking(leg: Leg, hip_y: Curve | None, middle: float, period: float) -> None:
     """Raise if the body vaults over its stance leg instead of bouncing on it."""
+    if period < _QUICKEST_WALK:
+        return  # a sprinter's knee is stiff, and the hip hardly sinks
     if -leg.knee(middle + np.linspace(-0.03, 0.08, 20)).min() < _LEAST_KNEE_BEND:
         raise walking("the knee is nearly straight in mid-stance")
     if hip_y and hip_y(middle) > hip_y(middle + 0.25):

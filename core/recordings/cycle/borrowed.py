@@ -3,7 +3,7 @@
 import numpy as np
 
 from stridegym.core.body.anatomy import SEGMENTS
-from stridegym.core.recordings.average import Curve
+from stridegym.core.recordings.cycle.average import Curve
 
 _GRID = np.arange(400) / 400
 _GRAVITY = 9.81

@@ -5,16 +5,21 @@ from dataclasses import replace
 import numpy as np
 
 from stridegym.core.errors import InputError, unknown
-from stridegym.core.recordings import figure as stick
-from stridegym.core.recordings.figure import Figure, Pointer
+from stridegym.core.recordings.figure import stick
+from stridegym.core.recordings.figure.landmarks import (
+    FOOT_DOUBT,
+    foot_pointer,
+    head_pointer,
+    locate,
+)
+from stridegym.core.recordings.figure.names import BONES, MARKERS, SIDES, Index, Mapping
+from stridegym.core.recordings.figure.size import metres_per_unit
+from stridegym.core.recordings.figure.standing import carry, clusters, standing_pose
+from stridegym.core.recordings.figure.stick import Figure, Pointer
+from stridegym.core.recordings.formats.points import Points
 from stridegym.core.recordings.gaps import bridged, listed
-from stridegym.core.recordings.landmarks import FOOT_DOUBT, foot_pointer, head_pointer, locate
-from stridegym.core.recordings.names import BONES, MARKERS, SIDES, Index, Mapping
 from stridegym.core.recordings.options import Options
-from stridegym.core.recordings.points import Points
 from stridegym.core.recordings.signals import spread, typical
-from stridegym.core.recordings.size import metres_per_unit
-from stridegym.core.recordings.standing import carry, clusters, standing_pose
 
 Paths = dict[str, np.ndarray]
 Sources = dict[str, tuple[str, ...]]

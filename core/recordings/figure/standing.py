@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from stridegym.core.recordings.figure import leg_length
-from stridegym.core.recordings.names import SIDES
+from stridegym.core.recordings.figure.names import SIDES
+from stridegym.core.recordings.figure.stick import leg_length
 from stridegym.core.recordings.signals import is_seen
 
 Paths = dict[str, np.ndarray]

@@ -8,7 +8,7 @@ its pads instead, and shows no such corner so soon.
 
 import numpy as np
 
-from stridegym.core.recordings.phase import Strides
+from stridegym.core.recordings.cycle.phase import Strides
 from stridegym.core.recordings.signals import is_seen, runs
 
 _CORNERS = np.arange(-0.025, 0.05, 0.0005)  # s after the smooth estimate

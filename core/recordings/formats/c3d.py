@@ -7,9 +7,9 @@ import numpy as np
 
 from stridegym.core.errors import InputError, require
 from stridegym.core.files import PathLike, read_bytes
+from stridegym.core.recordings.formats.points import Points, marker_paths
 from stridegym.core.recordings.limits import MAX_BYTES, MAX_MAGNITUDE, check_size
 from stridegym.core.recordings.options import METRES
-from stridegym.core.recordings.points import Points, marker_paths
 
 _SMALLEST_POINT = 8  # bytes: four 16-bit integers
 

@@ -6,16 +6,21 @@ import numpy as np
 
 from stridegym.core.body.anatomy import SEGMENTS
 from stridegym.core.errors import InputError
-from stridegym.core.recordings import borrowed, contact
-from stridegym.core.recordings.average import Curve, mean_curve
+from stridegym.core.recordings.cycle import borrowed, contact
+from stridegym.core.recordings.cycle.average import Curve, mean_curve
+from stridegym.core.recordings.cycle.impact import sharpen
+from stridegym.core.recordings.cycle.motion import Motion
+from stridegym.core.recordings.cycle.phase import (
+    TOO_SHORT,
+    Strides,
+    find_strides,
+    strides_from_strikes,
+)
+from stridegym.core.recordings.cycle.plane import SideView
+from stridegym.core.recordings.cycle.scale import body_scale
 from stridegym.core.recordings.gaps import listed
-from stridegym.core.recordings.impact import sharpen
-from stridegym.core.recordings.motion import Motion
 from stridegym.core.recordings.options import Options
-from stridegym.core.recordings.phase import TOO_SHORT, Strides, find_strides, strides_from_strikes
-from stridegym.core.recordings.plane import SideView
 from stridegym.core.recordings.signals import is_seen, smooth, spread
-from stridegym.core.recordings.size import body_scale
 from stridegym.core.strides.cycle import GaitCycle
 
 SAMPLES = 100
@@ -69,7 +74,7 @@ def analyse(view: SideView, source: str, options: Options, notes: list[str]) -> 
     if "hip_y" in curves and spread(curves["hip_y"](np.linspace(0, 1, 50))) < 0.01 * leg.length:
         del curves["hip_y"]
         signals["hip_y"] = np.full(len(view.times), np.nan)
-    contact.refuse_walking(leg, curves.get("hip_y"), middle)
+    contact.refuse_walking(leg, curves.get("hip_y"), middle, strides.period)
     feet = [_foot_path(view.signals, side) for side in "rl"]
     start, duty_factor = _stance(curves, leg, middle, feet, strides, options, notes)
     hip_speed = curves["hip_speed"]

@@ -9,11 +9,11 @@ import numpy as np
 
 from stridegym.core.errors import InputError
 from stridegym.core.files import PathLike, read_text
-from stridegym.core.recordings.figure import axis_turns
+from stridegym.core.recordings.formats.points import Points
+from stridegym.core.recordings.formats.tables import blame, parse_numbers
 from stridegym.core.recordings.limits import MAX_BYTES, check_size, check_skeleton
 from stridegym.core.recordings.options import METRES
-from stridegym.core.recordings.points import Points
-from stridegym.core.recordings.tables import blame, parse_numbers
+from stridegym.core.recordings.rotations import axis_turns
 
 _MAX_SKELETON_BYTES = 2 << 20
 

@@ -9,19 +9,19 @@ from collections.abc import Callable
 import numpy as np
 
 from stridegym.core.errors import InputError, unknown
-from stridegym.core.recordings.figure import (
+from stridegym.core.recordings.figure.landmarks import head_pointer, locate
+from stridegym.core.recordings.figure.names import ANGLES, MARKERS, SIDES, Index, Mapping
+from stridegym.core.recordings.figure.stick import (
     LEG_SHARE,
     SHANK_SHARE,
     THIGH_SHARE,
     Figure,
     Pointer,
-    axis_turns,
 )
+from stridegym.core.recordings.formats.points import Points
 from stridegym.core.recordings.gaps import bridged
-from stridegym.core.recordings.landmarks import head_pointer, locate
-from stridegym.core.recordings.names import ANGLES, MARKERS, SIDES, Index, Mapping
 from stridegym.core.recordings.options import METRES, Options
-from stridegym.core.recordings.points import Points
+from stridegym.core.recordings.rotations import axis_turns
 from stridegym.core.recordings.signals import is_seen, spread, typical
 
 # Shares of body height. At rest the shoulders stand straight above the hips.

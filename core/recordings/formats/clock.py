@@ -6,9 +6,9 @@ import numpy as np
 from scipy.interpolate import Akima1DInterpolator
 
 from stridegym.core.errors import InputError
+from stridegym.core.recordings.formats.tables import Table, parse_number
 from stridegym.core.recordings.limits import MAX_RATE, MIN_RATE, check_size
 from stridegym.core.recordings.signals import LONGEST_GAP
-from stridegym.core.recordings.tables import Table, parse_number
 
 _TIME = re.compile(r"(t|time|timestamp|seconds)[\s_(\[]*(s|sec|seconds|ms)?[)\]]?", re.IGNORECASE)
 _FRAME = re.compile(r"frames?[\s_]*(#|no|number|index|idx|id)?", re.IGNORECASE)

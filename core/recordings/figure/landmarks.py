@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from stridegym.core.recordings.figure import Pointer, both, unit
-from stridegym.core.recordings.names import SIDES
+from stridegym.core.recordings.figure.names import SIDES
+from stridegym.core.recordings.figure.stick import Pointer, both, unit
 
 Paths = dict[str, np.ndarray]
 

@@ -1,0 +1,1 @@
+"""Step 1: a file of each format becomes named points, or a table of joint angles."""
