@@ -11,20 +11,8 @@ from numpy.typing import ArrayLike
 from stridegym.core.body.model import Model
 from stridegym.core.engine import equations
 from stridegym.core.engine.body import Body
+from stridegym.core.engine.ops import NUMPY
 from stridegym.core.errors import InputError
-
-
-class _Arrays(equations.Elementwise):
-    clip, minimum = staticmethod(np.clip), staticmethod(np.minimum)
-
-    def sincos(self, angle: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return np.sin(angle), np.cos(angle)
-
-    def flip(self, value: np.ndarray, sign: np.ndarray) -> np.ndarray:
-        return value * np.copysign(1.0, sign)
-
-
-_NUMPY = _Arrays()
 
 
 class Dynamics(NamedTuple):
@@ -63,10 +51,10 @@ def dynamics(model: Model, q: ArrayLike, v: ArrayLike) -> Dynamics:
     q, v = as_coordinates(model, q, v)
     body, batch, dof = Body.of(model), q.shape[:-1], model.dof
     angles, speeds = list(np.moveaxis(q, -1, 0)), list(np.moveaxis(v, -1, 0))
-    terms = equations.terms(_NUMPY, body, angles, speeds)
+    terms = equations.terms(NUMPY, body, angles, speeds)
     force, first = list(terms.force), dof - len(body.motors)
     joints = zip(body.motors, angles[first:], speeds[first:], strict=True)
-    passive = [equations.passive_torque(_NUMPY, *joint) for joint in joints]
+    passive = [equations.passive_torque(NUMPY, *joint) for joint in joints]
     equations.add_torques(force, body.structure, passive)
 
     def dense(rows: list[equations.Sparse], width: int = dof) -> np.ndarray:

@@ -8,7 +8,7 @@ In those, a segment couples only with its ancestors and the base. Matrices are d
 hold only their non-zero entries, so loops over them unroll to just the arithmetic that matters.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from math import comb
 from typing import Any, NamedTuple
 
@@ -44,14 +44,6 @@ class Terms(NamedTuple):
     """The Jacobian of each segment's origin."""
     root_center: tuple[Sparse, Sparse]
     """The Jacobian of the root's centre of mass."""
-
-
-class Elementwise:
-    """The base of `ops`, the functions beyond arithmetic that a kind of scalar supplies."""
-
-    def each(self, function: Callable[..., tuple], *columns: Sequence[Scalar]) -> list[tuple]:
-        """`function(self, *row)` for each row. The rows may be computed side by side."""
-        return [function(self, *row) for row in zip(*columns, strict=True)]
 
 
 def is_zero(value: Scalar) -> bool:

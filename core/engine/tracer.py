@@ -13,8 +13,9 @@ import numpy as np
 from llvmlite import ir
 from numpy.polynomial import Chebyshev, Polynomial
 
-from stridegym.core.engine.equations import Elementwise, is_zero
+from stridegym.core.engine.ops import NUMPY, Ops
 from stridegym.core.engine.sheet import LANES
+from stridegym.core.engine.value import Value
 
 DOUBLE = ir.DoubleType()
 ROUTINE = ir.FunctionType(ir.VoidType(), [DOUBLE.as_pointer()])
@@ -30,80 +31,23 @@ def _economized(taylor: list[float], terms: int) -> list[float]:
 # Both are exact to about 1e-15.
 _SINE = _economized([(-1) ** k / math.factorial(2 * k + 1) for k in range(12)], 8)
 _COSINE = _economized([(-1) ** k / math.factorial(2 * k) for k in range(12)], 8)
+_EXPONENTIAL = [1 / math.factorial(k) for k in range(13)]
+_LOG_TWO = (0.693147180369123816490, 1.90821492927058770002e-10)  # a short part, and the rest
+_INSTRUCTIONS = ("sqrt", "floor", "rint", "fabs", "copysign")
 _PACK = 4
 _ROUNDER = 1.5 * 2.0**52
 
 
-def _comparison(operator: str) -> Callable[["Value", Any], Any]:
-    def compare(self: "Value", other: Any) -> "Value":
-        return self.tracer.apply(
-            lambda *a: self.tracer.builder.fcmp_ordered(operator, *a), self, other
-        )
-
-    return compare
-
-
-class Value:
-    """The result of an instruction. Products with 0 and 1 and sums with 0 emit nothing."""
-
-    def __init__(self, tracer: "Tracer", code: ir.Value, factors: tuple[Any, Any] | None = None):
-        self.tracer, self.code = tracer, code
-        self.factors = factors
-        """Set on a product, so that adding to it becomes one fused multiply-add."""
-
-    def __mul__(self, other: Any) -> Any:
-        if isinstance(other, float) and other in (0.0, 1.0):
-            return self if other else 0.0
-        product = self.tracer.apply(self.tracer.builder.fmul, self, other)
-        product.factors = (self, other)
-        return product
-
-    def __add__(self, other: Any) -> "Value":
-        if is_zero(other):
-            return self
-        for product, addend in ((other, self), (self, other)):
-            if factors := getattr(product, "factors", None):
-                return self.tracer.intrinsic("fmuladd", *factors, addend)
-        return self.tracer.apply(self.tracer.builder.fadd, self, other)
-
-    def __neg__(self) -> "Value":
-        if self.factors:
-            return -self.factors[0] * self.factors[1]
-        return self.tracer.apply(self.tracer.builder.fneg, self)
-
-    def __sub__(self, other: Any) -> "Value":
-        return self + -other
-
-    def __rsub__(self, other: float) -> "Value":
-        return -self + other
-
-    def __rtruediv__(self, other: float) -> "Value":
-        return self.tracer.apply(self.tracer.builder.fdiv, other, self)
-
-    def __abs__(self) -> "Value":
-        return self.tracer.intrinsic("fabs", self)
-
-    def __and__(self, other: "Value") -> "Value":
-        return self.tracer.apply(self.tracer.builder.and_, self, other)
-
-    def __or__(self, other: "Value") -> "Value":
-        return self.tracer.apply(self.tracer.builder.or_, self, other)
-
-    def __bool__(self) -> bool:
-        raise TypeError("Traced code cannot branch on a value. Use `where`.")
-
-    __radd__, __rmul__ = __add__, __mul__
-    __lt__, __le__, __gt__, __ge__ = map(_comparison, ("<", "<=", ">", ">="))
-    __eq__, __ne__ = _comparison("=="), _comparison("!=")
-
-
-class Tracer(Elementwise):
+class Tracer(Ops):
     """Emits the body of a function whose one argument points at the top of a sheet's column."""
+
+    fuses = True
+    """Whether a product and a sum become one instruction, which rounds once."""
 
     def __init__(self, function: ir.Function, callees: dict[str, ir.Function], width: int) -> None:
         self.builder = ir.IRBuilder(function.append_basic_block())
         self._column, self._callees, self._width = function.args[0], callees, width
-        self._type = DOUBLE if width == 1 else ir.VectorType(DOUBLE, width)
+        self._type = self._lanes_of(DOUBLE)
 
     def read(self, row: int, count: int) -> list[Value]:
         return [Value(self, self.builder.load(self._at(row + i), align=8)) for i in range(count)]
@@ -146,27 +90,54 @@ class Tracer(Elementwise):
         return results
 
     def rounded(self, value: Any) -> Any:
-        """The same value, which no later sum will fuse with."""
         return Value(self, value.code) if isinstance(value, Value) else value
 
-    def where(self, condition: Value, chosen: Any, otherwise: Any) -> Value:
-        return self.apply(self.builder.select, condition, chosen, otherwise)
+    def where(self, condition: Any, chosen: Any, otherwise: Any) -> Any:
+        if not isinstance(condition, Value):
+            return chosen if condition else otherwise
+        both_hold = all(getattr(value, "is_condition", False) for value in (chosen, otherwise))
+        codes = map(self.flag if both_hold else self._code, (chosen, otherwise))
+        return Value(self, self.builder.select(self.flag(condition), *codes))
 
-    def minimum(self, a: Any, b: Any) -> Value:
-        return self.where(a < b, a, b)
+    def elementary(self, name: str, *operands: Any) -> Any:
+        if not any(isinstance(operand, Value) for operand in operands):
+            with np.errstate(all="ignore"):
+                return float(NUMPY.elementary(name, *map(float, operands)))
+        if name in _INSTRUCTIONS:
+            return self.intrinsic(name, *operands)
+        return self._exp(*operands) if name == "exp" else self._from_library(name, operands)
 
-    def maximum(self, a: Any, b: Any) -> Value:
-        return self.where(a > b, a, b)
+    def _exp(self, x: Value) -> Value:
+        """A series near zero, times a power of two that is made of bits. NaN passes through."""
+        within = self.where(x < -708.0, -708.0, self.where(x > 709.0, 709.0, x))
+        shifted = within * (1 / math.log(2)) + (_ROUNDER + 1023)
+        twos = shifted - (_ROUNDER + 1023)
+        rest = within - twos * _LOG_TWO[0] - twos * _LOG_TWO[1]
+        bits = self._bits(shifted)
+        power = self._from_bits(self.builder.shl(bits, self._splat(bits.type, 52)))
+        result = _polynomial(_EXPONENTIAL, rest) * power
+        return self.where(x < -708.0, 0.0, self.where(x > 709.0, math.inf, result))
 
-    def clip(self, value: Any, low: Any, high: Any) -> Value:
-        return self.minimum(self.maximum(value, low), high)
+    def _from_library(self, name: str, operands: Sequence[Any]) -> Value:
+        """C's own function, a lane at a time."""
+        function, builder = self._declared(name, DOUBLE, [DOUBLE] * len(operands)), self.builder
+        codes = [self._code(operand) for operand in operands]
+        if self._width == 1:
+            return Value(self, builder.call(function, codes))
+        results = codes[0]
+        for lane in map(ir.IntType(32), range(self._width)):
+            result = builder.call(function, [builder.extract_element(c, lane) for c in codes])
+            results = builder.insert_element(results, result, lane)
+        return Value(self, results)
 
-    def flip(self, value: Value, sign: Value) -> Value:
+    def flip(self, value: Any, sign: Any) -> Value:
         """`value`, negated where the sign bit of `sign` is set."""
         return self._from_bits(self.builder.xor(self._bits(value), self._bits(sign, -(2**63))))
 
-    def sincos(self, angle: Value) -> tuple[Value, Value]:
+    def sincos(self, angle: Any) -> tuple[Any, Any]:
         """Polynomials, as the C library's functions take one lane at a time."""
+        if not isinstance(angle, Value):
+            return super().sincos(angle)
         # Adding this rounds to a whole number, and leaves its parity in the lowest bit.
         shifted = angle * (1 / math.pi) + _ROUNDER
         rest = angle - (shifted - _ROUNDER) * math.pi
@@ -179,9 +150,13 @@ class Tracer(Elementwise):
     def _splat(self, kind: ir.Type, value: Any) -> ir.Value:
         return ir.Constant(kind, value if self._width == 1 else [value] * self._width)
 
-    def _bits(self, value: Value, mask: int = -1) -> ir.Value:
-        kind = ir.IntType(64) if self._width == 1 else ir.VectorType(ir.IntType(64), self._width)
-        return self.builder.and_(self.builder.bitcast(value.code, kind), self._splat(kind, mask))
+    def _bits(self, value: Any, mask: int = -1) -> ir.Value:
+        kind = self._lanes_of(ir.IntType(64))
+        bits = self.builder.bitcast(self._code(value), kind)
+        return self.builder.and_(bits, self._splat(kind, mask))
+
+    def _lanes_of(self, kind: ir.Type) -> ir.Type:
+        return kind if self._width == 1 else ir.VectorType(kind, self._width)
 
     def _from_bits(self, bits: ir.Value) -> Value:
         return Value(self, self.builder.bitcast(bits, self._type))
@@ -190,16 +165,25 @@ class Tracer(Elementwise):
         return Value(self, instruction(*map(self._code, operands)))
 
     def intrinsic(self, name: str, *operands: Any) -> Value:
-        module = self.builder.module
         name = f"llvm.{name}.{'' if self._width == 1 else f'v{self._width}'}f64"
-        signature = ir.FunctionType(self._type, [self._type] * len(operands))
-        function = module.globals.get(name) or ir.Function(module, signature, name)
+        function = self._declared(name, self._type, [self._type] * len(operands))
         return self.apply(lambda *codes: self.builder.call(function, codes), *operands)
 
+    def _declared(self, name: str, result: ir.Type, arguments: list[ir.Type]) -> ir.Function:
+        module, signature = self.builder.module, ir.FunctionType(result, arguments)
+        return module.globals.get(name) or ir.Function(module, signature, name)
+
+    def flag(self, value: Any) -> ir.Value:
+        """The code of a condition. A number holds unless it is zero."""
+        if not isinstance(value, Value):
+            return self._splat(self._lanes_of(ir.IntType(1)), int(bool(value)))
+        return value.code if value.is_condition else (value != 0.0).code
+
     def _code(self, value: Any) -> ir.Value:
-        if isinstance(value, Value):
-            return value.code
-        return self._splat(self._type, value)
+        """The code of a number. A condition is 1 or 0."""
+        if not isinstance(value, Value):
+            return self._splat(self._type, float(value))
+        return self.builder.uitofp(value.code, self._type) if value.is_condition else value.code
 
     def _at(self, row: int) -> ir.Value:
         address = self.builder.gep(self._column, [ir.IntType(64)(row * LANES)])

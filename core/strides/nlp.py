@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stridegym.core.engine.equations import Elementwise
+from stridegym.core.engine.ops import Ops
 from stridegym.core.errors import SolveError, require
 
 casadi: Any = require("casadi", "solve")
@@ -24,12 +24,14 @@ _OPTIONS = {
 }
 
 
-class Symbolic(Elementwise):
-    """The functions that `engine.equations` needs, for CasADi symbols."""
+class Symbolic(Ops):
+    """`ops` for CasADi symbols."""
 
-    @staticmethod
-    def sincos(angle: Any) -> tuple[Any, Any]:
-        return casadi.sin(angle), casadi.cos(angle)
+    def elementary(self, name: str, *operands: Any) -> Any:
+        return getattr(casadi, "power" if name == "pow" else name)(*operands)
+
+    def where(self, condition: Any, chosen: Any, otherwise: Any) -> Any:
+        return casadi.if_else(condition, chosen, otherwise)
 
 
 class Program:
