@@ -1,0 +1,213 @@
+"""Hides knees and ankles in real trials, and compares three ways of filling them in.
+
+Run from the repository's root, with STRIDEGYM_RECORDINGS naming the public recordings:
+`python benchmarks/gaps.py`. It prints the tables of docs/linkage.md, and the time taken.
+"""
+
+import argparse
+import sys
+import time
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from itertools import product
+from pathlib import Path
+from unittest.mock import patch
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from stridegym.core.recordings import Options, reading, signals
+from stridegym.core.recordings.figure import landmarks, markers, standing
+from stridegym.core.recordings.figure.joint_angles import figure_from_angles
+from stridegym.core.recordings.figure.names import read_mapping
+from stridegym.core.recordings.gaps import BONES, fill_joints, filling
+from stridegym.core.recordings.signals import is_seen, runs
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
+from public_recordings import RECORDINGS
+
+LENGTHS = (0.05, 0.1, 0.15, 0.2, 0.3, 0.4)  # s
+PARTS = ("hip", "knee", "ankle", "heel", "toe", "shoulder", "elbow", "wrist")
+VIDEO_RATE, VIDEO_NOISE = 50.0, 0.004  # Hz, m
+
+
+@dataclass(frozen=True)
+class Trial:
+    """Joint centres in metres, and the noise to add to what is shown of them."""
+
+    paths: dict[str, np.ndarray]
+    rate: float
+    period: float
+    noise: float = 0.0
+
+    @property
+    def frames(self) -> int:
+        return len(self.paths["r_hip"])
+
+    def during(self, first: int, seconds: float) -> "Trial":
+        rows = slice(first, first + round(seconds * self.rate) + 1)
+        return replace(self, paths={name: path[rows] for name, path in self.paths.items()})
+
+    def filmed(self) -> "Trial":
+        """As a pose tool gives it: from the side, slower, noisy and without feet."""
+        _, axes = np.linalg.eigh(np.cov((self.paths["r_hip"] - self.paths["r_ankle"]).T))
+        frames = np.arange(0, self.frames - 1, self.rate / VIDEO_RATE)
+        paths = {
+            name: CubicSpline(np.arange(self.frames), path @ axes[:, 1:])(frames)
+            for name, path in self.paths.items()
+            if not name.endswith(("heel", "toe"))
+        }
+        return Trial(paths, VIDEO_RATE, self.period, VIDEO_NOISE)
+
+
+def load(file: str, period: float, static: str | None = None) -> Trial:
+    mapping, options = read_mapping(None), Options(height=1.83)
+    points, angles = reading._read_file(RECORDINGS / file, mapping, options, [])
+    sources = markers._sources(points, mapping)
+    parts, rate = landmarks.locate(points.paths, sources), points.rate or 120.0
+    if static:
+        still, _ = reading._read_file(RECORDINGS / static, mapping, Options(rate=100.0), [])
+        markers._apply_standing(parts, sources, points.paths, still, mapping, [])
+    if angles:  # no knee or ankle markers: the shank's carry them from their place in one frame
+        joints = figure_from_angles(angles, points, rate, mapping, options, []).joints
+        first = {name: path[:1] for name, path in points.paths.items()}
+        for side, joint in product("rl", ("knee", "ankle")):
+            cluster = [name for name in first if name.startswith(f"{side.upper()}.Shank")]
+            place = joints[f"{side}_{joint}"][:1]
+            parts[f"{side}_{joint}"] = standing.carry(place, cluster, first, points.paths)
+    unit = points.unit or 1.0
+    return Trial({n: path * unit for n, path in parts.items() if n[2:] in PARTS}, rate, period)
+
+
+def trials(tuning: bool) -> list[Trial]:
+    if tuning:
+        return [load("dorn2012/JA1Gait21.c3d", 0.755), load("cmu/02_03.amc", 0.77)]
+    return [
+        load("hamner2010/subject02_running_arms_ik.mot", 0.688),
+        load("bmclab/motion_capture_run.trc", 0.69, "bmclab/static_run.trc"),
+    ]
+
+
+def hide(
+    trial: Trial, case: str, joints: tuple[str, ...], seconds: float, rng
+) -> tuple[Trial, dict]:
+    """The part of a trial that is used, and the frames to hide of each joint."""
+    if case == "one stride":
+        trial = trial.during(rng.integers(trial.frames - trial.period * trial.rate), trial.period)
+    side, count = rng.choice(["r", "l"]), round(seconds * trial.rate)
+    frames, stride = np.arange(trial.frames), trial.period * trial.rate
+    first = rng.integers(3, trial.frames - count - 2)
+    if case == "at an end":
+        first = rng.choice([0, trial.frames - count])
+    masks = {side: (frames >= first) & (frames < first + count)}
+    if case == "every stride":
+        masks = {s: (frames - first + (s != side) * stride / 2) % stride < count for s in "rl"}
+    names = [(f"{s}_{joint}", mask) for s, mask in masks.items() for joint in joints]
+    return trial, {name: mask for name, mask in names if name in trial.paths}
+
+
+def splines(path: np.ndarray, rate: float) -> dict[str, np.ndarray]:
+    """The cubic through the seen frames, and the readers' smoothing quintic without its limit."""
+    seen, frames = is_seen(path), np.arange(len(path))
+    with patch.object(signals, "LONGEST_GAP", 10.0):
+        quintic = signals.fill_gaps(path, rate, Options().cutoff)
+    return {
+        "cubic": CubicSpline(frames[seen], path[seen])(frames, extrapolate=False),
+        "quintic": quintic,
+    }
+
+
+def copied(paths: dict[str, np.ndarray], name: str, trial: Trial) -> np.ndarray:
+    """The joint about its hip a stride away, shifted to meet the gap's edges; NaN if unseen."""
+    hip, frames = paths[f"{name[0]}_hip"], np.arange(trial.frames)
+    own, result = paths[name] - hip, paths[name].copy()
+    for start, stop in runs(~is_seen(own)):
+        rows = frames[max(start - 1, 0) : stop + 1]
+        edges = rows[is_seen(own[rows])]
+        for sign in (-1, 1):
+            shifted = rows + sign * trial.period * trial.rate
+            copy = np.column_stack([np.interp(shifted, frames, x, np.nan, np.nan) for x in own.T])
+            if np.isfinite(copy).all():
+                steps = own[edges] - copy[edges - rows[0]]
+                copy += np.column_stack([np.interp(rows, edges, x) for x in steps.T])
+                result[rows] = hip[rows] + copy
+                break
+    return result
+
+
+def attempt(trial: Trial, masks: dict[str, np.ndarray], rng, errors: dict[str, list]) -> None:
+    """Add each method's squared errors, and the linkage's stretch of thigh and shank."""
+    shown = {n: path + rng.normal(0, trial.noise, path.shape) for n, path in trial.paths.items()}
+    for name, mask in masks.items():
+        shown[name][mask] = np.nan
+    with patch.object(filling, "fill_gaps", lambda path, *_: path):  # the linkage at any length
+        rebuilt = fill_joints(shown, trial.rate).paths
+    for name in (name for name in masks if name.endswith(("knee", "ankle"))):
+        ways = {"linkage": rebuilt[name], "copy": copied(shown, name, trial)}
+        ways |= splines(shown[name], trial.rate)
+        inside = masks[name].copy()
+        for start, stop in runs(inside) if len(runs(inside)) > 1 else ():
+            inside[start:stop] = start > 0 and stop < len(inside)  # the ends are their own case
+        for way, path in ways.items():
+            errors[way] += list(np.sum((path - trial.paths[name])[inside] ** 2, axis=1))
+    for first, second in (bone for bone in BONES if masks.keys() & set(bone)):
+        seen, made = (np.linalg.norm(x[first] - x[second], axis=1) for x in (shown, rebuilt))
+        errors["stretch"] += list(np.abs(made[np.isnan(seen)] / np.nanmedian(seen) - 1))
+
+
+def row(own: list[Trial], case: str, joints: tuple[str, ...], lengths, repeats: int) -> str:
+    rng, errors = np.random.default_rng(0), defaultdict(list)
+    for trial, seconds, _ in product(own, lengths, range(repeats)):
+        attempt(*hide(trial, case, joints, seconds, rng), rng, errors)
+    rms = {way: 1000 * np.sqrt(np.mean(errors[way])) for way in ("linkage", "cubic", "quintic")}
+    spline, has_copy = min(rms["cubic"], rms["quintic"]), np.isfinite(errors["copy"])
+    copy = "none"
+    if has_copy.any():
+        both = (1000 * np.sqrt(np.mean(np.array(errors[w])[has_copy])) for w in ("copy", "linkage"))
+        copy = "{:.1f} ({:.1f})".format(*both)
+    ratio = "none | " if np.isnan(spline) else f"{spline:.1f} | {rms['linkage'] / spline:.2f}"
+    return f"{rms['linkage']:.1f} | {ratio} | {copy} | {100 * np.max(errors['stretch']):.2f} |"
+
+
+def timing(trial: Trial) -> None:
+    """Each knee and ankle is hidden for 0.25 s of every stride."""
+    times = []
+    for repeats in (1, 1, 10):  # the first loads the default cycle
+        paths = {name: np.tile(path, (repeats, 1)) for name, path in trial.paths.items()}
+        phase = np.arange(repeats * trial.frames) / trial.rate / trial.period
+        for number, name in enumerate(("r_knee", "r_ankle", "l_knee", "l_ankle")):
+            paths[name][(phase + number / 4) % 1 < 0.25 / trial.period] = np.nan
+        start = time.process_time()
+        gaps = fill_joints(paths, trial.rate).gaps
+        taken = time.process_time() - start
+        times.append(f"{len(phase) / trial.rate:.0f} s with {len(gaps)} gaps take {taken:.2f} s")
+    print("", *times[1:], sep="\n")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--tuning", action="store_true", help="use the trials that were tuned on")
+    parser.add_argument("--repeats", type=int, default=12, help="gaps of each kind in a trial")
+    args = parser.parse_args()
+    own = trials(args.tuning)
+    leg, long = ("knee", "ankle", "heel", "toe"), LENGTHS[2:]
+    for view, viewed in (("Markers", own), ("Video", [trial.filmed() for trial in own])):
+        print(f"\n| {view} | Gap, s | Linkage | Spline | Ratio | Copy (linkage there) | Bones, % |")
+        print("|---" * 7 + "|")
+        for joint, seconds in product(("knee", "ankle"), LENGTHS):
+            print(
+                f"| {joint} | {seconds} |", row(viewed, "inside", (joint,), [seconds], args.repeats)
+            )
+        cases = [("inside", "lower leg", leg)]
+        for case in ("one stride", "at an end", "every stride"):
+            cases += [(case, joint, (joint,)) for joint in ("knee", "ankle")]
+        for case, title, joints in [*cases, ("every stride", "lower leg", leg)]:
+            repeats = -(-args.repeats // (6 if case == "every stride" else 3))
+            title += "" if case == "inside" else f", {case}"
+            print(f"| {title} | 0.15-0.4 |", row(viewed, case, joints, long, repeats))
+    if not args.tuning:
+        timing(own[0])
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,24 @@
+"""What springs and rods share: a link's length, direction and stiffness."""
+
+import numpy as np
+
+
+def measure(spans: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The lengths and directions of vectors that lie along the last axis."""
+    lengths = np.sqrt(np.sum(spans * spans, axis=-1))
+    return lengths, spans / np.where(lengths == 0, 1.0, lengths)[..., None]
+
+
+def stiffness(directions: np.ndarray, along: np.ndarray, across: np.ndarray) -> np.ndarray:
+    """How each link's pull changes with its span: `along` n nᵀ + `across` (I - n nᵀ).
+
+    `along` is the slope of tension over length, and `across` is tension divided by length.
+    """
+    outer = directions[..., :, None] * directions[..., None, :]
+    identity = np.eye(directions.shape[-1])
+    return (along - across)[..., None, None] * outer + across[..., None, None] * identity
+
+
+def incidence(ends: np.ndarray, nodes: int) -> np.ndarray:
+    """The matrix that takes the nodes' places to the links' spans, first end minus second."""
+    return np.eye(nodes)[ends[:, 0]] - np.eye(nodes)[ends[:, 1]]
