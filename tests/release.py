@@ -78,10 +78,20 @@ def _biased(seed):
     def act(env):
         rng = np.random.default_rng(seed)
         bias = rng.normal(0, rng.uniform(0, 0.5), 11) * (rng.random(11) < 0.4)
-        bias[[5, 8]] += rng.uniform(0, 0.6) * (seed % 2)  # the hips tip the trunk
         return lambda _: env.reference_action() + np.resize(bias, env.action_space.shape)
 
     return act
+
+
+def _tipping(env_id):
+    """A start in which the trunk alone is about to pass its limit."""
+    env = gym.make(env_id).unwrapped
+    options = {"phase": 0.0, "speed": 4.0, "noise": 0.0}
+    env.reset(seed=0, options=options)
+    turn = np.zeros(14)
+    turn[2], turn[[3, 4, 6, 8, 11]] = -1.0, 1.0
+    q, v = env.simulator.q + 0.75 * turn, env.simulator.v + 4.0 * turn
+    return _case(env_id, 0, 10, options=options | {"q": q.tolist(), "v": v.tolist()})
 
 
 def _record_rollouts():
@@ -99,7 +109,9 @@ def _record_rollouts():
             cases += [_case(env_id, 9, 30, settings) for settings in VARIATIONS]
         for case in cases:
             yield case, roll_out(case, lqr)
-        wanted = list(ENDINGS[:-1]) * 3
+        case = _tipping(env_id)
+        yield case, roll_out(case, lambda env: lambda _: env.reference_action())
+        wanted = ["fell", "strayed"] * 3
         for seed in range(2000):
             case = _case(env_id, seed, 3 if "Stride" in env_id else 60)
             rollout = roll_out(case, _biased(seed))
