@@ -4,9 +4,10 @@ import math
 from typing import Protocol
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from stridegym.core.body.parts import Segment, Vector
+from stridegym.core.body.parts import Joint, Segment, Vector
 
 COUNTER_CLOCKWISE = "0 -1 0"  # seen with x to the right and z up
+_NO_STOP = 1e6  # rad; MuJoCo's ranges have two ends
 
 
 class Tree(Protocol):
@@ -27,27 +28,36 @@ class Tree(Protocol):
 
 
 def to_mjcf(model: Tree, timestep: float) -> str:
-    """Inertia, damping and torque limits carry over exactly.
+    """Inertia, damping and torque limits carry over exactly. A joint of no strength has no motor.
 
     Contact and end stops become MuJoCo's soft constraints, and torque does not fall with speed.
     """
     root = Element("mujoco", model=model.name)
     SubElement(root, "compiler", angle="radian", inertiafromgeom="false")
     SubElement(
-        root, "option", timestep=repr(timestep), integrator="RK4", gravity=f"0 0 {-model.gravity}"
+        root, "option", timestep=str(timestep), integrator="RK4", gravity=f"0 0 {-model.gravity}"
     )
     default = SubElement(root, "default")
     SubElement(default, "geom", contype="0", conaffinity="0", friction=f"{model.friction} 0 0")
     world = SubElement(root, "worldbody")
-    SubElement(world, "geom", name="ground", type="plane", size="0 0 1", conaffinity="1")
+    ground = _unused("ground", [s.sole.name for s in model.segments if s.sole])
+    SubElement(world, "geom", name=ground, type="plane", size="0 0 1", conaffinity="1")
     motors = SubElement(root, "actuator")
     bodies: dict[str | None, Element] = {None: world}
     for segment in model.segments:
         pinned = segment.parent is None and model.base == "pinned"
         origin = model.anchor if pinned else segment.attach
-        body = SubElement(bodies[segment.parent], "body", name=segment.name, pos=_point(origin))
+        name = (
+            _unused("world", [s.name for s in model.segments])
+            if segment.name == "world"
+            else segment.name
+        )
+        body = SubElement(bodies[segment.parent], "body", name=name, pos=_point(origin))
         bodies[segment.name] = body
-        _add_joints(body, motors, segment)
+        if segment.joint:
+            _add_joint(body, motors, segment.joint)
+        else:
+            _add_free_joints(body, [s.joint.name for s in model.segments if s.joint])
         _add_shapes(body, segment)
     indent(root)
     return tostring(root, encoding="unicode")
@@ -57,20 +67,26 @@ def _point(vector: Vector) -> str:
     return f"{vector[0]} 0 {vector[1]}"
 
 
-def _add_joints(body: Element, motors: Element, segment: Segment) -> None:
-    joint = segment.joint
-    if joint is None:
-        SubElement(body, "joint", name="root_x", type="slide", axis="1 0 0")
-        SubElement(body, "joint", name="root_y", type="slide", axis="0 0 1")
-        SubElement(body, "joint", name="root_angle", axis=COUNTER_CLOCKWISE)
-        return
+def _unused(name: str, taken: list[str]) -> str:
+    return _unused(f"{name}_", taken) if name in taken else name
+
+
+def _add_free_joints(body: Element, taken: list[str]) -> None:
+    SubElement(body, "joint", name=_unused("root_x", taken), type="slide", axis="1 0 0")
+    SubElement(body, "joint", name=_unused("root_y", taken), type="slide", axis="0 0 1")
+    SubElement(body, "joint", name=_unused("root_angle", taken), axis=COUNTER_CLOCKWISE)
+
+
+def _add_joint(body: Element, motors: Element, joint: Joint) -> None:
     hinge = SubElement(
         body, "joint", name=joint.name, axis=COUNTER_CLOCKWISE, damping=str(joint.damping)
     )
-    if joint.stop_stiffness > 0 and all(map(math.isfinite, joint.range)):
-        hinge.set("range", f"{joint.range[0]} {joint.range[1]}")
+    if joint.stop_stiffness > 0 and any(map(math.isfinite, joint.range)):
+        hinge.set("range", f"{max(joint.range[0], -_NO_STOP)} {min(joint.range[1], _NO_STOP)}")
+    if joint.torque_limit == 0:
+        return
     motor = SubElement(motors, "motor", name=joint.name, joint=joint.name)
-    if 0 < joint.torque_limit < math.inf:
+    if joint.torque_limit < math.inf:
         motor.set("ctrlrange", f"{-joint.torque_limit} {joint.torque_limit}")
 
 
@@ -82,13 +98,9 @@ def _add_shapes(body: Element, segment: Segment) -> None:
         mass=str(segment.mass),
         diaginertia=" ".join([str(segment.inertia)] * 3),
     )
-    SubElement(
-        body,
-        "geom",
-        type="capsule",
-        fromto=f"0 0 0 {_point(segment.end)}",
-        size=str(0.08 * segment.length),
-    )
+    shape = SubElement(body, "geom", size=str(0.08 * segment.length))
+    if math.hypot(*segment.end) > 1e-6:  # or it stays a sphere, as a capsule needs a direction
+        shape.attrib |= {"type": "capsule", "fromto": f"0 0 0 {_point(segment.end)}"}
     if sole := segment.sole:
         SubElement(
             body,
