@@ -10,10 +10,11 @@ from stridegym.core.engine.sheet import FRAME, SUBSTEPS
 from stridegym.core.kinematics import pose, segment_angles, sole_gaps
 from stridegym.core.simulator import Contact, Simulator
 from stridegym.core.strides.stride import Stride
-from stridegym.core.validation.report import Plot, Rung, below, figure, near
+from stridegym.core.validation.report import Plot, Rung, below, figure, known_limit, near
 from stridegym.core.validation.simple import coast
 
 _IMPACTS = 100
+_ANGLE_BOUND = 1e-4  # rad, after a frame
 _DIVISIONS = np.array([1, 2, 3, 4, 6, 8, 16])  # substeps to a frame
 
 
@@ -52,13 +53,16 @@ def integrator(stride: Stride) -> Rung:
     # Touchdown splits a whole-frame substep, so no step of that length is taken. Substeps finer
     # than the default meet the tolerance to which events are located.
     order, from_whole_frame = _order(on_time, fewest=2), _order(on_time, fewest=1)
+    worst_early = early[_DIVISIONS == SUBSTEPS]
     checks = [
-        below("each frame of a stride: angles from DOP853's", angle, 1e-4, "rad"),
+        below("each frame of a stride: angles from DOP853's", angle, _ANGLE_BOUND, "rad"),
         figure("the same: angular velocities", speed, "rad/s"),
         below("BDF, as in the thesis: angles from DOP853's", by_bdf, 1e-7, "rad"),
         near("convergence order across the shipped strides' touchdowns", order, 4, 0.5),
-        figure("the same, with the whole-frame substep in the fit", from_whole_frame),
-        figure("worst of 9 early touchdowns: angles", early[_DIVISIONS == SUBSTEPS][0], "rad"),
+        known_limit(
+            near("the same, with the whole-frame substep in the fit", from_whole_frame, 4, 0.5)
+        ),
+        known_limit(below("worst of 9 early touchdowns: angles", worst_early, _ANGLE_BOUND, "rad")),
     ]
     plot = Plot(
         "Across touchdown", "substep, ms", "angle error, rad", 1e3 * FRAME / _DIVISIONS,

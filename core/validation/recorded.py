@@ -25,7 +25,7 @@ from stridegym.core.strides.shooting import (
     follow,
     recorded_cycle,
 )
-from stridegym.core.validation.report import Check, Plot, Rung, below, claim, figure
+from stridegym.core.validation.report import Check, Plot, Rung, below, claim, figure, known_limit
 from stridegym.core.validation.step import Step, flight_frames, half_frames
 
 COINCIDENT = 1.0
@@ -68,12 +68,12 @@ def rolling_foot(cycle: GaitCycle) -> Rung:
     shot, by_position, held = (follow(model, fitted, m, flight=flight) for m in _MATCHES)
     pulled = follow(model, fitted, flight=flight, pull=PULL)
     unfitted = follow(model, raw, flight=flight)
-    error = _error(model, shot, fitted)
+    error, from_raw = _error(model, shot, fitted), _error(model, pulled, raw)
     checks = [
         below("shooting: largest velocity miss", shot.misses, 1e-6, "rad/s"),
-        figure("shooting: angles from the fitted step, RMS", error, "°"),
+        known_limit(below("shooting: angles from the fitted step, RMS", error, COINCIDENT, "°")),
         below("the same, with drift taken back", _error(model, pulled, fitted), COINCIDENT, "°"),
-        figure("that step's angles from the recording, RMS", _error(model, pulled, raw), "°"),
+        known_limit(below("that step's angles from the recording, RMS", from_raw, COINCIDENT, "°")),
         claim(
             "claim 1, mid-frame: error / shooting's", _error(model, held, fitted) / error, CLEARLY
         ),

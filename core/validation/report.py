@@ -1,11 +1,12 @@
 """What a validation finds, as plain data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 PASS, FAIL = "pass", "FAIL"
+MEETS, MISSES = "meets", "misses"
 
 
 @dataclass(frozen=True)
@@ -13,7 +14,9 @@ class Check:
     """One measurement.
 
     A check of the engine ends in "pass" or "FAIL". A claim of the thesis is a question about
-    running, so it "holds" or is "refuted" and fails nothing. A plain figure has no verdict.
+    running, so it "holds" or is "refuted" and fails nothing. Nor does a known limit of a
+    method, which "meets" or "misses" the bound of the check beside it. A figure with no such
+    neighbour has no verdict.
     """
 
     name: str
@@ -60,6 +63,11 @@ def below(name: str, measured: ArrayLike, limit: float, unit: str = "") -> Check
     """Values of which the largest must be under a limit."""
     worst = float(np.max(measured))
     return Check(name, f"< {_amount(limit, unit)}", _amount(worst, unit), verdict(worst < limit))
+
+
+def known_limit(check: Check) -> Check:
+    """A case that a method does not promise, held to the bound of the cases that it does."""
+    return replace(check, verdict=MEETS if check.verdict == PASS else MISSES)
 
 
 def claim(name: str, ratio: float, least: float) -> Check:

@@ -1,5 +1,6 @@
 """`stridegym validate`: its checks pass, and they can fail."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -17,7 +18,15 @@ def test_the_whole_ladder_passes(tmp_path, capsys):
     pytest.importorskip("matplotlib")
     assert main(["validate", "--plots", str(tmp_path / "plots.png")]) == 0
     assert (tmp_path / "plots.png").read_bytes().startswith(b"\x89PNG")
-    assert "Twelve segments on the rolling foot" in capsys.readouterr().out
+    lines = capsys.readouterr().out.splitlines()
+    assert "Twelve segments on the rolling foot" in lines
+    angles = [line for line in lines if re.search(r"\d(°| rad)( |$)", line)]
+    assert len(angles) > 10 and all(re.search("(pass|meets|misses)$", line) for line in angles)
+
+
+def test_a_known_limit_gets_a_verdict_that_is_not_a_pass():
+    verdicts = [report.known_limit(report.below("", x, 1.0)).verdict for x in (0.9, 1.1, np.nan)]
+    assert verdicts == ["meets", "misses", "misses"]
 
 
 def test_wrong_gravity_fails_the_command(monkeypatch, capsys):
