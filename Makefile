@@ -1,7 +1,7 @@
 # Every target sets up what it needs. PYTHON must be 3.11 or newer.
 PYTHON ?= python3
 VENV ?= .venv
-BIN := $(VENV)/bin
+BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 INSTALLED := $(VENV)/.installed
 
 .PHONY: demo test test-rllib speed lint typecheck
@@ -11,7 +11,13 @@ $(INSTALLED): pyproject.toml constraints.txt
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[dev]"
 	touch $@
 
-demo: $(INSTALLED)
+# The demo does without the tools of development, some of which have wheels for fewer platforms.
+$(VENV)/.demo: pyproject.toml constraints.txt
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[all]"
+	touch $@
+
+demo: $(VENV)/.demo
 	$(BIN)/stridegym demo
 
 test: $(INSTALLED)

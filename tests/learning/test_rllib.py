@@ -1,6 +1,8 @@
 """Run by `make test-rllib`, in a network namespace that has only loopback."""
 
+import ntpath
 import os
+import posixpath
 import secrets
 import socket
 import subprocess
@@ -30,6 +32,14 @@ def test_a_local_ray_gets_a_home_that_keeps_it_from_asking_where_it_is(tmp_path)
     variables = ray_cluster.private_environment(tmp_path)
     assert "local" in (Path(variables["HOME"]) / "ray_bootstrap_config.yaml").read_text()
     assert variables["RAY_USAGE_STATS_ENABLED"] == "0"
+
+
+@pytest.mark.parametrize("paths", [posixpath, ntpath])
+def test_that_home_is_the_one_that_each_platform_finds(paths, tmp_path, monkeypatch):
+    monkeypatch.setenv("USERPROFILE", "elsewhere")
+    for name, value in ray_cluster.private_environment(tmp_path).items():
+        monkeypatch.setenv(name, value)
+    assert paths.expanduser("~") == str(tmp_path)
 
 
 @needs_ray

@@ -137,3 +137,10 @@ print(simulator.v[0] < 0)
     result = python(program, installed.parent, **nowhere)
     assert result.stdout.split() == ["True"], result.stderr
     assert result.stderr.count("compiling once") == 1
+
+
+@pytest.mark.skipif(not shutil.which("make"), reason="needs make")
+def test_the_demo_installs_no_tool_of_development(tmp_path):
+    command = ["make", "--dry-run", "demo", f"VENV={tmp_path / 'new'}"]
+    steps = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True).stdout
+    assert '".[all]"' in steps and "[dev]" not in steps
