@@ -1,12 +1,19 @@
 """Files of each released format keep opening. Add a folder for a new format; never edit one."""
 
+import base64
+import json
+import re
+import shutil
+import zipfile
 from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
 import pytest
 
-from stridegym.agents import load_controller, make_env_for
+from stridegym.agents import Policy, load_controller, make_env_for
+from stridegym.agents.learning import checkpoints
+from stridegym.agents.learning.training import train
 from stridegym.core import Model, Stride
 from stridegym.core.profiles import TorqueProfile
 
@@ -41,3 +48,38 @@ def test_a_run_folder_and_its_policy(name):
     action = load_controller(FIRST / name, env)(env.reset(seed=0)[0])
     assert action.shape == (22,)
     assert 0 < np.abs(action).max() <= 1
+
+
+@pytest.mark.parametrize("algorithm", ["ppo", "sac"])
+def test_a_run_resumes_and_goes_on_learning(algorithm, tmp_path):
+    """Each is `stridegym train` with the settings in its run.json, less what resuming rewrites."""
+    stable_baselines3 = pytest.importorskip("stable_baselines3")
+    folder = shutil.copytree(FIRST / f"resumable-{algorithm}", tmp_path / "run")
+    env, kept = make_env_for(folder), checkpoints.read_curve(folder)
+    observation, _ = env.reset(seed=0)
+    stored = load_controller(folder / "latest.zip", env)(observation)
+
+    def updates():
+        model = getattr(stable_baselines3, algorithm.upper()).load(folder / "latest.zip")
+        optimizer = (model.actor if algorithm == "sac" else model.policy).optimizer
+        return int(optimizer.state_dict()["state"][0]["step"])
+
+    assert train(folder, resume=True).curve == kept
+    restored, before = Policy.load(folder / "latest.npz"), updates()
+    assert restored(observation) == pytest.approx(stored, abs=1e-6)
+
+    curve = train(folder, settings={"steps": 2 * kept[-1].step}, resume=True).curve
+    assert curve[: len(kept)] == kept and curve[-1].step == 2 * kept[-1].step
+    assert updates() == 2 * before
+    change = Policy.load(folder / "latest.npz").layers[0][0] - restored.layers[0][0]
+    assert 0 < np.linalg.norm(change) < 0.5 * np.linalg.norm(restored.layers[0][0])
+
+
+@pytest.mark.parametrize("path", sorted(FIRST.rglob("*.zip")), ids=lambda path: path.parent.name)
+def test_a_checkpoint_names_no_folder_of_the_machine_that_made_it(path):
+    with zipfile.ZipFile(path) as archive:
+        entries = json.loads(archive.read("data")).values()
+        contents = [archive.read(name) for name in archive.namelist() if name != "data"]
+    tables = [entry for entry in entries if isinstance(entry, dict) and ":serialized:" in entry]
+    contents += [base64.b64decode(table[":serialized:"]) for table in tables]
+    assert not re.findall(rb"/(?:home|root|tmp|usr|Users)/|site-packages", b"".join(contents))
