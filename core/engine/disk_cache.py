@@ -61,9 +61,13 @@ class _TolerantCache(caching.FunctionCache):
 def tolerant() -> Iterator[None]:
     """Give this cache to what is decorated in the block. numba has no argument that chooses one."""
     with global_compiler_lock:
-        usual = dispatcher.FunctionCache, ccallback.FunctionCache
-        dispatcher.FunctionCache = ccallback.FunctionCache = _TolerantCache
+        _choose(_TolerantCache)
         try:
             yield
         finally:
-            dispatcher.FunctionCache, ccallback.FunctionCache = usual
+            _choose(caching.FunctionCache)
+
+
+def _choose(cache: type) -> None:
+    for module in (dispatcher, ccallback):
+        vars(module)["FunctionCache"] = cache
