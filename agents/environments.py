@@ -1,21 +1,86 @@
-"""The registered environments, by their ids."""
+"""The registered environments, by their ids: ours, and those that users register."""
+
+import importlib
+import sys
+from dataclasses import replace
+from pathlib import Path
+from types import ModuleType
+from typing import Any
 
 import gymnasium
+from gymnasium.envs.registration import EnvSpec
 
-from stridegym.core.errors import unknown
+from stridegym.core.errors import InputError, unknown
+from stridegym.envs import RunnerEnv
 
 _NAMESPACE = "stridegym/"
 DEFAULT_ENV = "stridegym/Runner-v0"
+_PLAIN_ENTRY_POINTS = (RunnerEnv, "stridegym.envs:RunnerEnv", "stridegym.envs.single:RunnerEnv")
 
 
 def full_id(env_id: str) -> str:
-    """The registered id for one of ours, given with or without its namespace."""
-    known = [name for name in gymnasium.registry if name.startswith(_NAMESPACE)]
-    if (name := _NAMESPACE + str(env_id).removeprefix(_NAMESPACE)) not in known:
-        raise unknown("environment", env_id, known)
-    return name
+    """The registered id for a user's own, or for one of ours with or without its namespace."""
+    known = [
+        name
+        for name, spec in gymnasium.registry.items()
+        if not (isinstance(spec.entry_point, str) and spec.entry_point.startswith("gymnasium."))
+    ]
+    for name in (f"{_NAMESPACE}{env_id}", str(env_id)):
+        if name in known:
+            return name
+    ours = [name for name in known if name.startswith(_NAMESPACE)]
+    raise InputError(
+        f"{unknown('environment', env_id, ours)} Or give module:id, where that module registers "
+        "an id of your own."
+    )
+
+
+def imported_id(env_id: str) -> str:
+    """`full_id`, which may come as "module:id". Not for an id that was read from a file."""
+    module, _, name = str(env_id).rpartition(":")
+    if module:
+        try:
+            import_users_module(module)
+        except (Exception, SystemExit) as error:
+            raise InputError(
+                f"Cannot import {module} ({type(error).__name__}: {error}). Give module:id, with "
+                "the module installed or in the current folder."
+            ) from error
+    return full_id(name)
+
+
+def import_users_module(name: str) -> ModuleType:
+    """Import from the current folder too. An installed command, unlike `python`, does not."""
+    if not {"", str(Path.cwd())} & set(sys.path):
+        sys.path.insert(0, str(Path.cwd()))
+    return importlib.import_module(name)
 
 
 def preset_of(env_id: str) -> str:
     """The name of the shipped task behind an id, such as "robust"."""
-    return gymnasium.spec(full_id(env_id)).kwargs["preset"]
+    return gymnasium.spec(full_id(env_id)).kwargs.get("preset", "runner")
+
+
+def shipped_id(env_id: str) -> str:
+    """The id of ours that an id builds on, which may be itself."""
+    preset = preset_of(env_id)
+    ours = (name for name in gymnasium.registry if name.startswith(_NAMESPACE))
+    return next((name for name in ours if preset_of(name) == preset), DEFAULT_ENV)
+
+
+def registered_settings(env_id: str) -> dict[str, Any]:
+    """The settings that an id lays over its preset, for a batch that stands in for it."""
+    keywords = vector_spec(env_id).kwargs
+    return {name: keywords[name] for name in keywords.keys() - {"preset", "render_mode"}}
+
+
+def vector_spec(env_id: str) -> EnvSpec:
+    """For `gym.make_vec`: an id on the compiled batch, even if it was registered without one."""
+    spec = gymnasium.spec(imported_id(env_id))
+    if spec.entry_point not in (None, *_PLAIN_ENTRY_POINTS) or spec.additional_wrappers:
+        raise InputError(
+            f"{spec.id} has a class or wrappers of its own, which the compiled batch would leave "
+            "out. Register it with RunnerEnv and settings alone, or train it with "
+            "stable-baselines3's make_vec_env."
+        )
+    return replace(spec, vector_entry_point=gymnasium.spec(DEFAULT_ENV).vector_entry_point)

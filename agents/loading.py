@@ -1,10 +1,8 @@
 """Finds a controller by name, by path, or as "module:factory"."""
 
 import functools
-import importlib
 import os
 import re
-import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -12,14 +10,16 @@ from typing import Any
 import gymnasium
 
 from stridegym.agents import policy
-from stridegym.agents.controllers.controller import Controller, Factory, warn_if_observations_differ
+from stridegym.agents.controllers.controller import Controller, Factory
 from stridegym.agents.controllers.lqr import LqrController
 from stridegym.agents.controllers.mpc import MpcController
 from stridegym.agents.controllers.pd import PdController, RaibertController
 from stridegym.agents.controllers.replay import ReplayController
 from stridegym.agents.controllers.step_lqr import StepLqrController
-from stridegym.agents.environments import DEFAULT_ENV, full_id
+from stridegym.agents.controllers.wrappers import fitted, warn_if_observations_differ
+from stridegym.agents.environments import DEFAULT_ENV, full_id, import_users_module, imported_id
 from stridegym.agents.learning.folder import RunFolder
+from stridegym.agents.learning.normalizers import Choice
 from stridegym.core.errors import InputError, StridegymError, unknown
 from stridegym.core.files import PathLike
 from stridegym.core.settings import given, merge
@@ -44,14 +44,17 @@ CONTROLLERS = (*_MODEL_BASED, *policy.SHIPPED)
 _FACTORY_NAME = re.compile(r"\w[\w.]*:\w[\w.]*")
 
 
-def load_controller(source: PathLike | Factory, env: gymnasium.Env) -> Controller:
+def load_controller(
+    source: PathLike | Factory, env: gymnasium.Env, normalizer: Choice = None
+) -> Controller:
     """A controller for an environment from `gym.make`.
 
     Args:
         source: One of `CONTROLLERS`; a run folder, a policy's `.npz` file or a stable-baselines3
             `.zip` file; or a factory, itself or as "module:factory". Zip files and factories run
             code, so must be trusted. A module is looked for in the current folder too.
-        env: What the controller acts in. A factory is called with it.
+        env: What the controller acts in, with its wrappers. A factory is called with it.
+        normalizer: As for `load_policy`.
 
     Raises:
         NotApplicableError: The controller is for other settings. The message says which.
@@ -60,11 +63,14 @@ def load_controller(source: PathLike | Factory, env: gymnasium.Env) -> Controlle
     if not isinstance(runner, RunnerEnv):
         raise InputError("A controller needs a stridegym environment from gym.make.")
     found = resolve(source)
+    policy.check_normalizer([found], normalizer)
     if callable(found):
         return _build(found, env)
     if found in ("pd", "raibert"):
         warn_if_observations_differ(found, env)
-    return _MODEL_BASED[found](runner) if found in _MODEL_BASED else policy.load_policy(found, env)
+    if found in _MODEL_BASED:
+        return fitted(_MODEL_BASED[found](runner), found, env)
+    return policy.load_policy(found, env, normalizer)
 
 
 def make_env_for(
@@ -75,10 +81,10 @@ def make_env_for(
     Args:
         source: Whatever `load_controller` takes. A run folder, or a file in one, knows its
             settings and strides. A policy file elsewhere knows its id and its kind of action.
-        env_id: A task as it is shipped, but for the run's strides and kind of action.
+        env_id: A task as it is registered, but for the run's strides and kind of action.
         **keywords: For `gym.make`. They override the run's; None stands for not given.
     """
-    found, env_id, trained = resolve(source), env_id and full_id(env_id), {}
+    found, env_id, trained = resolve(source), env_id and imported_id(env_id), {}
     if not callable(found) and found not in CONTROLLERS:
         path = Path(found)
         if RunFolder.holds_run(folder := path.parent if path.is_file() else path):
@@ -86,12 +92,15 @@ def make_env_for(
             env_id, trained = env_id or run.env_id, run.env_keywords(env_id)
         elif path.suffix.lower() == ".npz" and env_id is None:
             interface = policy.Policy.load(path).interface
-            env_id, trained = interface.env_id, interface.settings
+            env_id, trained = full_id(interface.env_id), interface.settings
     keywords = given(keywords)
     if trained and "task" in keywords:  # the file's settings must not lose to those of the run
         in_file = read_task(keywords["task"])
         trained = {name: value for name, value in trained.items() if name not in in_file}
-    return gymnasium.make(env_id or DEFAULT_ENV, **merge(trained, keywords))
+    env = gymnasium.make(env_id or DEFAULT_ENV, **merge(trained, keywords))
+    if not isinstance(env.unwrapped, RunnerEnv):
+        raise InputError(f"{env_id} is not built on stridegym's RunnerEnv. Give another id.")
+    return env
 
 
 def resolve(source: PathLike | Factory) -> str | Factory:
@@ -119,11 +128,8 @@ def resolve(source: PathLike | Factory) -> str | Factory:
 
 def _import_factory(name: str) -> Factory:
     module, attributes = name.split(":")
-    # An installed command, unlike `python`, does not look in the current folder.
-    if not {"", str(Path.cwd())} & set(sys.path):
-        sys.path.insert(0, str(Path.cwd()))
     try:
-        factory = functools.reduce(getattr, attributes.split("."), importlib.import_module(module))
+        factory = functools.reduce(getattr, attributes.split("."), import_users_module(module))
     except (Exception, SystemExit) as error:
         raise InputError(
             f"Cannot import {name} ({type(error).__name__}: {error}). Give module:factory, with "

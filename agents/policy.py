@@ -1,6 +1,7 @@
 """Learned policies as plain arrays, which run without torch."""
 
-from collections.abc import Callable
+import os
+from collections.abc import Callable, Iterable
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
@@ -9,16 +10,16 @@ import numpy as np
 from gymnasium.vector import VectorEnv
 
 from stridegym import configs
-from stridegym.agents.controllers.controller import (
-    Controller,
-    NotApplicableError,
-    warn_if_observations_differ,
-)
+from stridegym.agents.controllers.controller import Controller, NotApplicableError
+from stridegym.agents.controllers.wrappers import fitted, warn_if_observations_differ
+from stridegym.agents.environments import preset_of
 from stridegym.agents.learning.folder import RunFolder
 from stridegym.agents.learning.interface import Interface
+from stridegym.agents.learning.normalizers import Choice
 from stridegym.core.errors import InputError
 from stridegym.core.files import PathLike, open_archive, save_archive
 from stridegym.envs import RunnerEnv, RunnerVectorEnv
+from stridegym.envs.task import load_setup
 
 KIND = "policy"
 FORMAT_VERSION = 1
@@ -94,13 +95,17 @@ class Policy:
             return policy
 
 
-def load_policy(source: PathLike, env: gymnasium.Env | VectorEnv) -> Controller:
+def load_policy(
+    source: PathLike, env: gymnasium.Env | VectorEnv, normalizer: Choice = None
+) -> Controller:
     """A learned controller for an environment from `gym.make` or `gym.make_vec`.
 
     Args:
         source: "ppo" or "sac" for a shipped policy; a run folder, for its best policy; a policy's
             `.npz` file; or a stable-baselines3 `.zip` file, whose pickles must be trusted.
         env: Its strides and the meaning of its actions must be those of training.
+        normalizer: For a `.zip` file, its `VecNormalize` file, or False for none. By default it
+            is looked for, with a warning if it may be missing.
 
     Raises:
         NotApplicableError: The policy is for other settings. The message names the differences.
@@ -108,27 +113,53 @@ def load_policy(source: PathLike, env: gymnasium.Env | VectorEnv) -> Controller:
     runner, path = env.unwrapped, Path(source)
     if not isinstance(runner, RunnerEnv | RunnerVectorEnv):
         raise InputError("A policy needs a stridegym environment from gym.make or make_vec.")
-    if path.suffix.lower() == ".zip" and not path.is_dir():
-        from stridegym.agents.learning.sb3_file import Sb3Controller
+    check_normalizer([source], normalizer)
+    if is_sb3_file(source):
+        from stridegym.agents.learning.sb3_file import load_sb3_file
 
         if RunFolder.holds_run(path.parent):
             _check(source, RunFolder.open(path.parent).interface, runner)
-        return Sb3Controller(path, env)
+        return load_sb3_file(path, env, normalizer)
     warn_if_observations_differ(source, env)
     if source in SHIPPED:
-        return _shipped(str(source), runner)
+        return fitted(_shipped(str(source), runner), source, env)
     policy = Policy.load(RunFolder.open(path).best_policy() if path.is_dir() else path)
     _check(source, policy.interface, runner)
-    return policy
+    return fitted(policy, source, env)
+
+
+def is_sb3_file(source: object) -> bool:
+    """Whether a controller's source is named like a model of stable-baselines3."""
+    if not isinstance(source, str | os.PathLike):
+        return False
+    return Path(source).suffix.lower() == ".zip" and not Path(source).is_dir()
+
+
+def check_normalizer(sources: Iterable[object], normalizer: Choice) -> None:
+    """Raise if a normaliser is chosen that none of the sources can take."""
+    if normalizer is not None and not any(map(is_sb3_file, sources)):
+        raise InputError("A normaliser is for a stable-baselines3 .zip file. Leave it out.")
 
 
 def _shipped(algorithm: str, env: RunnerEnv | RunnerVectorEnv) -> Policy:
     """The policy of this very task, or else the one of Runner-v0."""
     files = configs.presets("policies")
-    preset = env.spec.kwargs["preset"] if env.spec else "runner"
+    preset = (env.spec.kwargs.get("preset") if env.spec else None) or _likest_preset(algorithm, env)
     policy = Policy.load(files.get(f"{algorithm}-{preset}", files[f"{algorithm}-runner"]))
     _check(f"The shipped {algorithm} policy", policy.interface, env)
     return policy
+
+
+def _likest_preset(algorithm: str, env: RunnerEnv | RunnerVectorEnv) -> str:
+    """For an environment that names none: that of a policy that fits, at best of the same task."""
+
+    def misfit(interface: Interface) -> tuple[bool, ...]:
+        preset = preset_of(interface.env_id)
+        is_other_task = load_setup(preset, None, {}).task != env.setup.task
+        return bool(interface.differences(env.setup)), is_other_task, preset != "runner"
+
+    files = [f for name, f in configs.presets("policies").items() if name.startswith(algorithm)]
+    return preset_of(min((Policy.load(file).interface for file in files), key=misfit).env_id)
 
 
 def _check(source: object, interface: Interface, env: RunnerEnv | RunnerVectorEnv) -> None:

@@ -9,7 +9,7 @@ import importlib
 import sys
 from collections.abc import Sequence
 
-from stridegym import __version__
+from stridegym import __version__, terminal
 from stridegym.core.errors import StridegymError
 
 COMMANDS = ("demo", "solve", "train", "play", "bench", "edit", "report", "validate")
@@ -38,6 +38,15 @@ def build_parser() -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
+    with terminal.safe_printing() as output:
+        status = _run(argv)
+        output.flush()
+        if output.failure:
+            print(f"stridegym: Cannot print: {output.failure.strerror}.", file=sys.stderr)
+        return status or int(output.failure is not None)
+
+
+def _run(argv: Sequence[str] | None) -> int:
     try:
         parser = build_parser()
         args = parser.parse_args(argv)

@@ -6,10 +6,11 @@ import os
 import re
 import tomllib
 import uuid
+import warnings
 import zipfile
 import zlib
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +31,10 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+
+
+class WriteError(InputError, OSError):
+    """A file that could not be written. What was there before is unchanged."""
 
 
 def read_bytes(path: PathLike, max_bytes: int) -> bytes:
@@ -88,10 +93,13 @@ def read_preset(folder: str, what: str, source: PathLike, newest: int) -> dict[s
 
 
 def refuse_existing(path: PathLike, overwrite: bool) -> None:
-    """Raise if writing `path` would replace a result. Call it before long work, too."""
-    if Path(path).is_dir():
+    """Raise if writing `path` would replace a result, or must fail. Call it before long work."""
+    folder = next(filter(os.path.exists, Path(path).absolute().parents), None)
+    if folder and not (folder.is_dir() and os.access(folder, os.W_OK)):
+        raise WriteError(f"Cannot write {path}: {folder} takes no new file. Choose another place.")
+    if os.path.isdir(path):  # noqa: PTH112 (it never raises)
         raise InputError(f"{path} is a folder. Give a file name.")
-    if Path(path).exists() and not overwrite:
+    if os.path.exists(path) and not overwrite:  # noqa: PTH110
         raise InputError(
             f"{path} exists. Choose another name, or replace it with --overwrite "
             "(overwrite=True in Python)."
@@ -108,14 +116,32 @@ def atomic_path(path: PathLike, overwrite: bool = False) -> Iterator[Path]:
         path.parent.mkdir(parents=True, exist_ok=True)
         temporary.touch()
     except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another place.") from None
+        raise WriteError(f"Cannot write {path}: {error.strerror}. Choose another place.") from None
     try:
         yield temporary
         with temporary.open("rb+") as file:
             os.fsync(file.fileno())
         temporary.replace(path)
+    except OSError as error:
+        if isinstance(error, WriteError) or error.filename not in (None, temporary, str(temporary)):
+            raise  # it is about another file
+        raise WriteError(
+            f"Cannot write {path}: {error.strerror or error}. Close any program that holds it, "
+            "and see that the disk has room."
+        ) from error
     finally:
-        temporary.unlink(missing_ok=True)
+        with suppress(OSError):
+            temporary.unlink()
+
+
+@contextmanager
+def side_output(path: PathLike) -> Iterator[None]:
+    """Turn a failure to make `path` into a warning, as the work is worth more than this file."""
+    try:
+        yield
+    except Exception as error:
+        cause = error if isinstance(error, InputError) else f"Cannot write {path}: {error}."
+        warnings.warn(f"{cause} Going on without it.", stacklevel=3)
 
 
 def check_version(source: object, found: object, newest: int) -> None:

@@ -1,6 +1,5 @@
 """The one interface of all controllers."""
 
-import warnings
 from collections.abc import Callable
 from typing import Protocol
 
@@ -30,15 +29,3 @@ Factory = Callable[[gymnasium.Env], Controller]
 
 class NotApplicableError(InputError):
     """A controller that has no meaning in a task. The scoreboard notes it and goes on."""
-
-
-def warn_if_observations_differ(
-    source: object, env: gymnasium.Env | gymnasium.vector.VectorEnv
-) -> None:
-    """For a controller of ours that reads the observation, which a wrapper may have changed."""
-    if env.observation_space != env.unwrapped.observation_space:
-        warnings.warn(
-            f"{source} needs the environment's own observations, but a wrapper changes them. "
-            "Leave that wrapper out.",
-            stacklevel=3,
-        )

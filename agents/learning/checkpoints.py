@@ -6,6 +6,7 @@ rename. Every other file follows from it, and is written again on resuming.
 
 import json
 import shutil
+import warnings
 import zipfile
 from pathlib import Path
 from typing import Protocol
@@ -15,7 +16,7 @@ from stridegym.agents.learning.curve import Point
 from stridegym.agents.learning.folder import FORMAT_VERSION
 from stridegym.agents.policy import Policy
 from stridegym.core.errors import InputError
-from stridegym.core.files import atomic_path, check_version
+from stridegym.core.files import atomic_path, check_version, side_output
 
 _PROGRESS = "progress.json"
 
@@ -75,9 +76,26 @@ def restore(folder: Path, learner: Learner, points: list[Point]) -> None:
 
 
 def _publish(folder: Path, policy: Policy, points: list[Point]) -> None:
-    policy.save(folder / "latest.npz", overwrite=True)
     if curve.best(points) == points[-1]:
-        policy.save(folder / "best.npz", overwrite=True)
-        with atomic_path(folder / "best.zip", overwrite=True) as temporary:
+        policy.save(folder / "best.waiting.npz", overwrite=True)
+        with atomic_path(folder / "best.waiting.zip", overwrite=True) as temporary:
             shutil.copyfile(folder / "latest.zip", temporary)
-    curve.write_table(points, folder / "curve.csv")
+    for suffix in (".npz", ".zip"):
+        _promote(folder / f"best.waiting{suffix}", folder / f"best{suffix}")
+    with side_output(folder / "latest.npz"):
+        policy.save(folder / "latest.npz", overwrite=True)
+    with side_output(folder / "curve.csv"):
+        curve.write_table(points, folder / "curve.csv")
+
+
+def _promote(waiting: Path, best: Path) -> None:
+    """No later checkpoint can give the best again, so it waits while its place is held."""
+    try:
+        if waiting.exists():
+            waiting.replace(best)
+    except OSError as error:
+        warnings.warn(
+            f"Cannot replace {best}: {error.strerror}. The best so far is in {waiting.name}, and "
+            "takes its place at the next checkpoint or on resuming.",
+            stacklevel=1,
+        )

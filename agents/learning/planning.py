@@ -1,11 +1,20 @@
 """From what the user asked for to the run that is to be trained. Nothing is written here."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from stridegym.agents.environments import DEFAULT_ENV, full_id, preset_of
+import gymnasium
+
+from stridegym.agents.environments import (
+    DEFAULT_ENV,
+    imported_id,
+    preset_of,
+    registered_settings,
+    shipped_id,
+)
 from stridegym.agents.learning.folder import RunFolder
 from stridegym.agents.learning.settings import load_settings
 from stridegym.core.errors import InputError
@@ -29,24 +38,34 @@ class Request(NamedTuple):
 
 
 def new_run(request: Request) -> RunFolder:
-    """A run with the defaults for whatever is not given."""
+    """A run with the defaults for whatever is not given.
+
+    A user's id is recorded as the id of ours that it builds on, with all its settings, so that
+    the folder opens where that id is not registered.
+    """
     out, env_id, algorithm, config, settings, env_settings = request
-    env_id, algorithm = full_id(env_id or DEFAULT_ENV), algorithm or "ppo"
+    env_id, algorithm = imported_id(env_id or DEFAULT_ENV), algorithm or "ppo"
     training = load_settings(algorithm, env_id, config, settings)
     setup = _setup(env_id, env_settings)
     if len(setup.bodies) > 1:
         raise InputError("Training takes one body. For varied bodies, set mass_variation.")
-    return RunFolder(Path(out), env_id, algorithm, asdict(training), setup)
+    limit, usual = (gymnasium.spec(name).max_episode_steps for name in (env_id, shipped_id(env_id)))
+    if limit not in (None, usual):
+        warnings.warn(f"Training ends episodes after {usual} steps, not {limit}.", stacklevel=3)
+    return RunFolder(Path(out), shipped_id(env_id), algorithm, asdict(training), setup)
 
 
 def resumed_run(request: Request) -> RunFolder:
     """The run in `out`. Whatever is given again must be as it was, or `ADJUSTABLE`."""
     out, env_id, algorithm, config, settings, env_settings = request
+    env_id = env_id and imported_id(env_id)
     run = RunFolder.open(out)
+    if env_id and env_id != run.env_id:
+        env_id, env_settings = shipped_id(env_id), merge(registered_settings(env_id), env_settings)
     _refuse_changes(
         run,
         {"env": run.env_id, "algorithm": run.algorithm},
-        {"env": full_id(env_id or run.env_id), "algorithm": algorithm or run.algorithm},
+        {"env": env_id or run.env_id, "algorithm": algorithm or run.algorithm},
     )
     before = asdict(load_settings(run.algorithm, run.env_id, None, run.training))
     training = asdict(load_settings(run.algorithm, run.env_id, config, settings, run.training))
@@ -63,7 +82,7 @@ def resumed_run(request: Request) -> RunFolder:
 
 
 def _setup(env_id: str, env_settings: Mapping[str, Any]) -> Setup:
-    keywords = dict(env_settings)
+    keywords = merge(registered_settings(env_id), env_settings)
     return load_setup(preset_of(env_id), keywords.pop("task", None), keywords)
 
 

@@ -18,6 +18,7 @@ from stridegym.agents.learning.networks import check_finite, linear_layers
 from stridegym.agents.learning.settings import Rllib
 from stridegym.agents.policy import Policy
 from stridegym.core.errors import InputError, StridegymError
+from stridegym.core.machine import usable_cores
 from stridegym.envs import spaces
 from stridegym.envs.kernel.layout import OBSERVATION_LIMIT
 
@@ -41,7 +42,7 @@ class RllibLearner:
                 self._algorithm = _config(run, settings, seed).build_algo()
             stack.callback(shutil.rmtree, self._algorithm.logdir, ignore_errors=True)
             stack.callback(self._algorithm.stop)
-            torch.set_num_threads(settings.threads)
+            torch.set_num_threads(min(settings.threads, usable_cores()))
             # The learner is in this process, so the call gives the object itself.
             (result,) = self._algorithm.learner_group.foreach_learner(lambda learner: learner)
             self._learner = result.get()

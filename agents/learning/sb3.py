@@ -14,10 +14,11 @@ from stable_baselines3.common.vec_env import VecNormalize
 
 from stridegym.agents.learning.folder import RunFolder
 from stridegym.agents.learning.networks import check_finite, linear_layers
-from stridegym.agents.learning.sb3_file import NORMALIZER
+from stridegym.agents.learning.normalizers import NORMALIZER
 from stridegym.agents.learning.settings import Ppo, Sac, Training
 from stridegym.agents.policy import Policy
 from stridegym.agents.sb3_env import make_sb3_env
+from stridegym.core.machine import usable_cores
 
 _ACTIVATIONS = {"tanh": torch.nn.Tanh, "relu": torch.nn.ReLU}
 _REPLAY = "replay_buffer.pkl"
@@ -28,10 +29,11 @@ class Sb3Learner:
     """A `Learner` whose checkpoints `PPO.load` or `SAC.load` can read."""
 
     def __init__(self, run: RunFolder, settings: Training, seed: int) -> None:
-        torch.set_num_threads(settings.threads)
+        threads = min(settings.threads, usable_cores())
+        torch.set_num_threads(threads)
         self._run, self._settings = run, settings
         runners = make_sb3_env(
-            run.env_id, settings.num_envs, num_threads=settings.threads, **run.env_keywords()
+            run.env_id, settings.num_envs, num_threads=threads, **run.env_keywords()
         )
         # SAC replays old steps, whose meaning would drift with the statistics.
         adapts = isinstance(settings, Ppo)

@@ -4,7 +4,7 @@ import signal
 import threading
 import time
 from collections.abc import Iterator, Mapping
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from importlib.util import find_spec
 from typing import Any, NamedTuple
 
@@ -15,10 +15,11 @@ from stridegym.agents.learning import checkpoints, curve, planning
 from stridegym.agents.learning.checkpoints import Learner
 from stridegym.agents.learning.curve import Point
 from stridegym.agents.learning.evaluation import evaluate
+from stridegym.agents.learning.event_log import EventLog
 from stridegym.agents.learning.folder import RunFolder
 from stridegym.agents.learning.settings import Rllib, Training, load_settings
 from stridegym.core.errors import InputError, require
-from stridegym.core.files import PathLike
+from stridegym.core.files import PathLike, side_output
 
 
 class Outcome(NamedTuple):
@@ -46,7 +47,7 @@ def train(
 
     Args:
         out: The run folder.
-        env_id: By default Runner-v0.
+        env_id: One of ours, or of your own with settings alone. By default Runner-v0.
         algorithm: "ppo" (the default), "sac" or "rllib".
         config: A TOML file of settings, laid over the shipped ones.
         settings: Such as `steps` or `seed`, laid over those.
@@ -76,7 +77,8 @@ def train(
             with _stop_on_signal() as stop:
                 _learn(run, training, learner, points, stop)
         name = "RLlib's PPO" if isinstance(training, Rllib) else run.algorithm.upper()
-        curve.draw(points, f"{name} on {run.env_id}, seed {training.seed}", run.path / "curve.png")
+        with side_output(picture := run.path / "curve.png"):
+            curve.draw(points, f"{name} on {run.env_id}, seed {training.seed}", picture)
     return Outcome(run, points, points[-1].step >= training.steps)
 
 
@@ -102,28 +104,23 @@ def _learn(
     run: RunFolder, training: Training, learner: Learner, points: list[Point], stop: threading.Event
 ) -> None:
     """Train to the last step or until stopped, adding a point to the curve at each checkpoint."""
-    from torch.utils.tensorboard import SummaryWriter
-
     saved, seconds = points[-1][:2] if points else (0, 0.0)
     step, start = saved, time.monotonic() - seconds
     bar = tqdm(
         None, "Training", training.steps, unit="step", unit_scale=True, initial=step, disable=None
     )
     done = step >= training.steps
-    with bar, SummaryWriter(run.path / "tensorboard", purge_step=step + 1) as log:
+    with bar, closing(EventLog(run.path / "tensorboard", step + 1)) as log:
         while not done:
             count, metrics = learner.advance(step)
             step += count
             bar.update(min(count, training.steps - bar.n))
-            for name, value in metrics.items():
-                log.add_scalar(name, value, step)
+            log.add(metrics, step)
             done = step >= training.steps or stop.is_set()
             if done or step + count > saved + training.checkpoint_interval:
                 score = evaluate(learner.policy(), run.setup, training.evaluation_episodes)
                 points.append(Point(step, time.monotonic() - start, *score))
-                for name, value in score._asdict().items():
-                    log.add_scalar(f"eval/{name}", value, step)
-                log.flush()
+                log.add({f"eval/{k}": value for k, value in score._asdict().items()}, step, True)
                 checkpoints.save(run.path, learner, points)
                 saved = step
                 _show(bar, points[-1])
@@ -132,7 +129,8 @@ def _learn(
 def _show(bar: tqdm, point: Point) -> None:
     summary = f"return {point.mean_return:.0f}, {point.survival:.0%} full episodes"
     if bar.disable:  # as in a cluster's log file
-        print(f"Step {point.step:,} after {point.seconds:.0f} s: {summary}", flush=True)
+        with suppress(OSError):  # which may be full, or a pipe that has closed
+            print(f"Step {point.step:,} after {point.seconds:.0f} s: {summary}", flush=True)
     else:
         bar.set_postfix_str(summary)
 

@@ -44,7 +44,7 @@ class Scoreboard:
         rows = [_row(entry) for entry in self.entries]
         with (
             atomic_path(path, overwrite) as temporary,
-            temporary.open("w", newline="", encoding="utf-8") as file,
+            temporary.open("w", newline="", encoding="utf-8", errors="backslashreplace") as file,
         ):
             writer = csv.DictWriter(file, rows[0])
             writer.writeheader()
@@ -65,7 +65,7 @@ def _row(entry: Entry) -> dict[str, Any]:
     }
     for name, (value, low, high) in entry.scores.items():
         row |= {name: value, f"{name}_low": low, f"{name}_high": high}
-    note = _as_text(entry.refusal or tables.endings(entry))
+    note = _as_text(" ".join(tables.remarks(entry)))
     return row | {"note": note, "format_version": FORMAT_VERSION}
 
 

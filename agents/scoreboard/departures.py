@@ -5,7 +5,7 @@ from typing import Any, cast
 
 import gymnasium
 
-from stridegym.agents.environments import preset_of
+from stridegym.agents.environments import preset_of, shipped_id
 from stridegym.agents.learning.interface import Interface
 from stridegym.envs import RunnerEnv, Task
 from stridegym.envs.task import load_setup
@@ -14,7 +14,7 @@ from stridegym.envs.task import load_setup
 def departures(env: gymnasium.Env) -> str:
     """In words, or nothing if the environment is as shipped."""
     assert env.spec is not None
-    env_id, setup = env.spec.id, cast(RunnerEnv, env.unwrapped).setup
+    env_id, setup = shipped_id(env.spec.id), cast(RunnerEnv, env.unwrapped).setup
     shipped = load_setup(preset_of(env_id), None, {})
     here = _flat(setup.task) | {"max_episode_steps": env.spec.max_episode_steps}
     usual = _flat(shipped.task) | {"max_episode_steps": gymnasium.spec(env_id).max_episode_steps}

@@ -47,6 +47,7 @@ class Entry:
         reads_state: Whether it reads the true state; None if it does not say.
         refusal: Why it did not run, if so.
         applies: False if that is because it is not for this task, which is no fault.
+        notes: What was said as it loaded, such as which normaliser it uses.
     """
 
     controller: str
@@ -57,6 +58,7 @@ class Entry:
     pushes: tuple[PushLimit, ...] = ()
     refusal: str = ""
     applies: bool = True
+    notes: tuple[str, ...] = ()
 
     @property
     def endings(self) -> dict[str, int]:

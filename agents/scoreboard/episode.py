@@ -9,6 +9,7 @@ import gymnasium
 import numpy as np
 from scipy.interpolate import BPoly
 
+from stridegym.agents.controllers.wrappers import as_received
 from stridegym.agents.scoreboard.guard import ControllerError, Guarded
 from stridegym.core.engine.sheet import FRAME
 from stridegym.envs import RunnerEnv
@@ -37,7 +38,7 @@ def run_episode(env: gymnasium.Env, controller: Guarded, seed: int) -> Episode:
         controller.reset()
         while not ending:
             action = controller(observation)
-            profiles.append(_commanded_torques(runner, action))
+            profiles.append(_commanded_torques(runner, as_received(action, env)))
             observation, reward, terminated, truncated, info = env.step(action)
             total += float(reward)
             rows.append([runner.time, *(info[key] for key in _TRACKED)])
@@ -82,8 +83,10 @@ def _rms(values: np.ndarray) -> float:
     return math.sqrt(np.mean(values**2))
 
 
-def _commanded_torques(runner: RunnerEnv, action: np.ndarray) -> np.ndarray:
+def _commanded_torques(runner: RunnerEnv, action: np.ndarray | None) -> np.ndarray:
     """At the start and the end of each frame of the coming action, without any impedance."""
+    if action is None:
+        return np.full((2, 1), math.nan)
     frames, points = round(runner.dt / FRAME), runner.action_to_torque(action)
     torques = _samples(len(points), frames) @ points
     if runner.task.add_stride_torques:

@@ -2,24 +2,27 @@
 
 import contextlib
 import gc
-import multiprocessing
 import pickle
-import signal
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Generator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import gymnasium
+from gymnasium.envs.registration import EnvSpec
 from tqdm import tqdm
 
 from stridegym.agents.controllers.controller import Factory, NotApplicableError
-from stridegym.agents.environments import DEFAULT_ENV, full_id
+from stridegym.agents.environments import DEFAULT_ENV, imported_id, shipped_id
+from stridegym.agents.learning.normalizers import Choice
 from stridegym.agents.loading import CONTROLLERS, load_controller, make_env_for, resolve
+from stridegym.agents.policy import check_normalizer, is_sb3_file
 from stridegym.agents.scoreboard.board import Scoreboard
 from stridegym.agents.scoreboard.departures import departures
 from stridegym.agents.scoreboard.entry import Entry
 from stridegym.agents.scoreboard.episode import run_episode
 from stridegym.agents.scoreboard.guard import ControllerError, Guarded
+from stridegym.agents.scoreboard.notes import kept_notes
+from stridegym.agents.scoreboard.processes import Lost, share
 from stridegym.agents.scoreboard.pushes import CASES, push_limit
 from stridegym.core.errors import InputError, StridegymError
 from stridegym.core.files import PathLike
@@ -41,9 +44,14 @@ class Trial:
 class _Job(NamedTuple):
     name: str
     source: Source
-    env_id: str | None
+    spec: EnvSpec | None
     keywords: Mapping[str, Any]
     trial: Trial
+    normalizer: Choice
+
+    @property
+    def blank(self) -> Entry:
+        return Entry(self.name, self.spec.id if self.spec else DEFAULT_ENV)
 
 
 def benchmark(
@@ -55,12 +63,13 @@ def benchmark(
     pushes: bool = Trial.pushes,
     workers: int = Trial.workers,
     progress: bool = False,
+    normalizer: Choice = None,
     **keywords: Any,
 ) -> Scoreboard:
     """Score each controller in each environment.
 
-    A controller that cannot be made for an environment gets an entry that says why, and one that
-    fails in an episode loses that episode. Either way the rest goes on.
+    A controller that cannot be made for an environment, or whose worker dies, gets an entry
+    that says why, and one that fails in an episode loses that episode. The rest goes on.
 
     Args:
         controllers: Whatever `load_controller` takes, or several. A mapping gives them names.
@@ -71,18 +80,25 @@ def benchmark(
         workers: Processes that share the entries. Scores do not depend on it. With more than one,
             factories must be importable.
         progress: Whether to show a progress bar.
+        normalizer: For the stable-baselines3 files among them, as for `load_policy`.
         **keywords: For `gym.make`, such as `stride` or `max_episode_steps`.
     """
     settings = {"episodes": episodes, "seed": seed, "pushes": pushes, "workers": workers}
     trial, sources = build(Trial, settings, "benchmark"), _named(controllers)
     names = [env_ids] if isinstance(env_ids, str) else env_ids
-    ids = list(dict.fromkeys(map(full_id, names))) if names else [None]
     for source in sources.values():
         resolve(source)  # a misspelt name should not wait its turn to be found
-    jobs = [_Job(*named, env_id, keywords, trial) for env_id in ids for named in sources.items()]
-    with _entries(jobs, trial.workers) as entries:
+    check_normalizer(sources.values(), normalizer)
+    ids = dict.fromkeys(map(imported_id, names or ()))
+    specs: list[EnvSpec | None] = [gymnasium.spec(name) for name in ids]
+    jobs = [
+        _Job(name, source, spec, keywords, trial, normalizer if is_sb3_file(source) else None)
+        for spec in specs or [None]
+        for name, source in sources.items()
+    ]
+    with contextlib.closing(_entries(jobs, trial.workers)) as entries:
         bar = tqdm(entries, total=len(jobs), unit="entry", leave=False, disable=not progress)
-        return Scoreboard(tuple(bar))
+        return Scoreboard(tuple(entry for _, entry in sorted(bar)))
 
 
 def _named(controllers: Any) -> dict[str, Source]:
@@ -96,10 +112,10 @@ def _named(controllers: Any) -> dict[str, Source]:
     return {str(name): source for name, source in controllers.items()}
 
 
-@contextlib.contextmanager
-def _entries(jobs: list[_Job], workers: int) -> Iterator[Iterator[Entry]]:
+def _entries(jobs: list[_Job], workers: int) -> Generator[tuple[int, Entry], None, None]:
+    """Each job's index and its entry, as they finish."""
     if workers == 1:
-        yield map(_score, jobs)
+        yield from enumerate(map(_score, jobs))
         return
     try:
         pickle.dumps(jobs)
@@ -108,26 +124,41 @@ def _entries(jobs: list[_Job], workers: int) -> Iterator[Iterator[Entry]]:
             f"A factory cannot be sent to other processes ({error}). Define it at the top level "
             "of a module, or use workers=1."
         ) from None
-    # Ctrl-C is for the parent, which then ends the workers.
-    ignore_interrupts = signal.signal, (signal.SIGINT, signal.SIG_IGN)
-    context = multiprocessing.get_context("spawn")
-    with context.Pool(min(workers, len(jobs)), *ignore_interrupts) as pool:
-        yield pool.imap(_score, jobs)
+    with contextlib.closing(share(_score, jobs, workers)) as results:
+        for index, result in results:
+            if isinstance(result, Lost):
+                result = replace(jobs[index].blank, refusal=f"Its process {result.cause}.")
+            yield index, result
 
 
 def _score(job: _Job) -> Entry:
-    entry = Entry(job.name, job.env_id or DEFAULT_ENV)
+    entry = job.blank
     try:
-        with contextlib.closing(make_env_for(job.source, job.env_id, **job.keywords)) as env:
+        with contextlib.closing(_make_env(job)) as env:
             assert env.spec is not None
             entry = Entry(job.name, env.spec.id, departures(env))
             return _run(job, env, entry)
     except StridegymError as error:
         return replace(entry, refusal=str(error), applies=not isinstance(error, NotApplicableError))
+    except Exception as error:  # as when a controller has broken its environment
+        return replace(entry, refusal=f"Scoring it raised {type(error).__name__}: {error}")
+
+
+def _make_env(job: _Job) -> gymnasium.Env:
+    if job.spec:
+        gymnasium.registry.setdefault(job.spec.id, job.spec)  # a new process knows only our ids
+    env = make_env_for(job.source, job.spec.id if job.spec else None, **job.keywords)
+    if env.spec and env.spec.max_episode_steps is None:  # a good controller would never finish
+        usual = gymnasium.spec(shipped_id(env.spec.id)).max_episode_steps
+        assert usual is not None
+        return gymnasium.wrappers.TimeLimit(env, usual)
+    return env
 
 
 def _run(job: _Job, env: gymnasium.Env, entry: Entry) -> Entry:
-    trial, controller = job.trial, load_controller(job.source, env)
+    with kept_notes() as notes:
+        trial, controller = job.trial, load_controller(job.source, env, job.normalizer)
+    entry = replace(entry, notes=tuple(dict.fromkeys(notes)))
     guarded = Guarded(controller, env)
     with contextlib.suppress(ControllerError):  # a first action may load code, so is not timed
         observation, _ = env.reset(seed=trial.seed)

@@ -22,10 +22,16 @@ def markdown(entries: Sequence[Entry]) -> str:
         notes = [
             f"- {_plain(entry.controller)}: {_plain(note)}"
             for entry in group
-            if (note := f"not run. {entry.refusal}" if entry.refusal else endings(entry))
+            for note in remarks(entry, "not run. ")
         ]
         blocks += ["\n".join(notes)] if notes else []
     return "\n\n".join(blocks)
+
+
+def remarks(entry: Entry, before_refusal: str = "") -> list[str]:
+    """All that there is to say beside an entry's scores."""
+    outcome = before_refusal + entry.refusal if entry.refusal else endings(entry)
+    return [*entry.notes, *filter(None, [outcome])]
 
 
 def endings(entry: Entry) -> str:

@@ -1,8 +1,8 @@
 """Score controllers on fixed seeds, with 95 % intervals.
 
 Prints a table for each environment. A controller that fails loses that episode, and the reason is
-shown. The exit status is 1 if one could not be loaded, or if none applied. Factories and
-stable-baselines3 files run code, so score only those that you trust.
+shown. The exit status is 1 if one could not be loaded, if none applied, or if a file could not
+be written. Factories and stable-baselines3 files run code, so score only those that you trust.
 
 examples:
   stridegym bench lqr ppo --episodes 20
@@ -15,9 +15,9 @@ import sys
 from pathlib import Path
 
 from stridegym import ENVIRONMENTS
-from stridegym.commands import env_options
+from stridegym.commands import env_options, normalizer_option
 from stridegym.core.errors import InputError
-from stridegym.core.files import refuse_existing
+from stridegym.core.files import refuse_existing, side_output
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -37,6 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--csv", type=Path, metavar="FILE", help="write a row of scores for each entry")
     add("--plot", type=Path, metavar="FILE", help="draw the comparison as PNG, SVG or PDF")
     add("--overwrite", action="store_true", help="replace files that exist")
+    normalizer_option.add_argument(parser)
     env_options.add_arguments(
         parser,
         action="append",
@@ -67,11 +68,17 @@ def run(args: argparse.Namespace) -> int:
         pushes=not args.no_pushes,
         workers=args.workers,
         progress=sys.stderr.isatty(),
+        normalizer=normalizer_option.choice(args),
         **env_options.keywords(args),
     )
-    print(board)
+    written = []
     for path, save in outputs:
-        save(board, path, args.overwrite)
+        with side_output(path):
+            save(board, path, args.overwrite)
+            written.append(path)
+    print(board)
+    for path in written:
         print(f"Wrote {path}", file=sys.stderr)
     refused = any(entry.refusal and entry.applies for entry in board.entries)
-    return int(refused or not any(entry.episodes for entry in board.entries))
+    scored = any(entry.episodes for entry in board.entries)
+    return int(refused or not scored or len(written) < len(outputs))

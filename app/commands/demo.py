@@ -12,7 +12,7 @@ from pathlib import Path
 from stridegym.commands import solve, train
 from stridegym.core import Stride
 from stridegym.core.errors import InputError, require
-from stridegym.core.files import atomic_path
+from stridegym.core.files import atomic_path, side_output
 
 _NEEDED = ("casadi", "stable_baselines3", "tensorboard", "pygame", "imageio_ffmpeg")
 _RESULTS = ("stride.npz", "run", "curve.png", "runner.mp4")
@@ -55,16 +55,17 @@ def run(args: argparse.Namespace) -> int:
         env_settings={"stride": stride},
         overwrite=args.overwrite,
     )
-    stride.save(stride_file, args.overwrite)
+    with side_output(stride_file):  # the run folder holds it too
+        stride.save(stride_file, args.overwrite)
     print(train.describe(outcome))
     if not outcome.finished:
         return train.INTERRUPTED
 
     print("3/3 Filming the best policy", flush=True)
-    with atomic_path(curve_file, args.overwrite) as temporary:
+    with side_output(curve_file), atomic_path(curve_file, args.overwrite) as temporary:
         shutil.copyfile(run_folder / "curve.png", temporary)
     with make_env_for(run_folder) as env:
         policy = load_policy(run_folder, env)
         video.record(env, policy, video_file, _VIDEO_SECONDS, overwrite=args.overwrite)
-    print(f"Wrote {video_file} and {curve_file}")
+    print("Wrote", " and ".join(str(file) for file in (video_file, curve_file) if file.is_file()))
     return 0

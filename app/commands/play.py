@@ -11,10 +11,15 @@ examples:
 import argparse
 import math
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from stridegym.commands import subject_options
+from stridegym.commands import env_options, normalizer_option, subject_options
 from stridegym.core.errors import InputError
 from stridegym.core.files import refuse_existing
+
+if TYPE_CHECKING:
+    from stridegym.core import Stride
+    from stridegym.runs import Run
 
 _VIDEO_SECONDS = 10.0
 
@@ -22,6 +27,7 @@ _VIDEO_SECONDS = 10.0
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add this command's arguments."""
     subject_options.add_arguments(parser, default="lqr")
+    normalizer_option.add_argument(parser)
     add = parser.add_argument
     add("--video", type=Path, metavar="FILE", help="write an .mp4 or .gif, and open no window")
     add(
@@ -43,11 +49,22 @@ def run(args: argparse.Namespace) -> None:
         _show(args)
 
 
+def _subject(args: argparse.Namespace) -> "Run | Stride":
+    if args.normalizer is None:
+        return subject_options.read(args)
+    from stridegym.agents import load_controller, make_env_for
+    from stridegym.runs import Run
+
+    env = make_env_for(args.subject, args.env, **env_options.keywords(args))
+    controller = load_controller(args.subject, env, normalizer_option.choice(args))
+    return Run(env, controller, speed=args.speed)
+
+
 def _film(args: argparse.Namespace) -> None:
     from stridegym import runs, video
 
     refuse_existing(args.video, args.overwrite)
-    scenes = runs.scenes(subject_options.read(args), args.seed)
+    scenes = runs.scenes(_subject(args), args.seed)
     wanted = args.seconds or _VIDEO_SECONDS
     seconds = video.write(scenes, args.video, wanted, args.overwrite)
     early = " The episode ended early." * (seconds < wanted - 0.05)
@@ -59,6 +76,6 @@ def _show(args: argparse.Namespace) -> None:
 
     alternative = "Write a video with --video run.mp4, or a page with `stridegym report`."
     window.require_display(alternative)
-    watched = player.Player(subject_options.read(args), args.seed)
+    watched = player.Player(_subject(args), args.seed)
     with window.opened(f"stridegym play: {args.subject}", player.SIZE):
         watched.play(args.seconds or math.inf)

@@ -15,6 +15,8 @@ Then: stridegym play runs/first, or stridegym bench runs/first
 import argparse
 import itertools
 import shlex
+import subprocess
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -80,7 +82,8 @@ def describe(outcome: "Outcome") -> str:
     from stridegym.agents.learning.curve import best
 
     last, top = outcome.curve[-1], best(outcome.curve)
-    folder = shlex.quote(str(outcome.run.path))
+    quote = subprocess.list2cmdline if sys.platform == "win32" else shlex.join
+    folder = quote([str(outcome.run.path)])
     state = "Trained for" if outcome.finished else "Stopped and saved after"
     advice = f"Watch it with: stridegym play {folder}"
     if not outcome.finished:

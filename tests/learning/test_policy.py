@@ -165,6 +165,7 @@ def test_damaged_and_newer_files_are_named(tmp_path, run_folder):
         load_policy(record.parent, env)
 
 
+@pytest.mark.filterwarnings("ignore:No normaliser was found")
 @pytest.mark.parametrize(
     ("algorithm", "model_name", "normalizer_name"),
     [

@@ -1,6 +1,11 @@
 """What all commands share: help, the environment's flags, and flags that would have no effect."""
 
+import errno
+import io
 import json
+import os
+import re
+import sys
 from importlib.metadata import version
 
 import pytest
@@ -52,3 +57,43 @@ def test_a_misplaced_flag_is_named(command, message, tmp_path, monkeypatch, caps
     monkeypatch.chdir(tmp_path)
     assert main(command.split()) == 1
     assert message in capsys.readouterr().err and not any(tmp_path.iterdir())
+
+
+BENCH = "bench replay --episodes 2 --no-pushes --json 走.json"
+
+
+@pytest.mark.parametrize("encoding", ["ascii", "cp437", "cp1252", "shift_jis", "utf-16"])
+def test_commands_print_in_any_encoding(encoding, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    stream = io.TextIOWrapper(io.BytesIO(), encoding)
+    monkeypatch.setattr(sys, "stdout", stream)
+    monkeypatch.setattr(sys, "stderr", stream)
+    for command in COMMANDS:
+        with pytest.raises(SystemExit, match="0"):
+            main([command, "--help"])
+    assert main(BENCH.split()) == 0
+    assert main(["bench", "\udcff走"]) == 1
+    stream.seek(0)
+    printed = stream.read()
+    assert re.search(r"Return +\| [\d.]+ (±|\+-) [\d.]+", printed)
+    assert re.search(r"Wrote (走|\\u8d70)\.json", printed)
+
+
+@pytest.mark.parametrize(("number", "status"), [(errno.EPIPE, 0), (errno.ENOSPC, 1)])
+def test_work_goes_on_when_nothing_can_be_printed(number, status, tmp_path, monkeypatch):
+    class Broken(io.StringIO):
+        def write(self, text):
+            raise OSError(number, os.strerror(number))
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "stdout", Broken())
+    monkeypatch.setattr(sys, "stderr", None)
+    assert main(BENCH.split()) == status
+    assert (tmp_path / "走.json").is_file()
+
+
+def test_a_place_that_takes_no_file_is_refused_before_the_work(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr("stridegym.agents.scoreboard.benchmark", pytest.fail)
+    (tmp_path / "file").touch()
+    assert main(["bench", "--json", str(tmp_path / "file" / "a.json")]) == 1
+    assert "takes no new file" in capsys.readouterr().err

@@ -1,0 +1,97 @@
+"""Shares jobs among processes, any of which may die.
+
+The standard pools cannot say whose job a lost process had: one hangs, and the other fails them all.
+"""
+
+import multiprocessing
+import pickle
+import signal
+import sys
+from collections import deque
+from collections.abc import Callable, Generator, Sequence
+from contextlib import suppress
+from multiprocessing.connection import Connection, wait
+from typing import Any, NamedTuple
+
+_PATIENCE = 1.0  # s between looks at a process whose pipe a child of its own may hold open
+
+
+class Lost(NamedTuple):
+    """In place of the result of a job that its process did not finish."""
+
+    cause: str
+
+
+def share(
+    function: Callable[[Any], Any], jobs: Sequence[Any], processes: int
+) -> Generator[tuple[int, Any], None, None]:
+    """Each job's index with its result or `Lost`, as they finish. Closing it ends the processes."""
+    waiting = deque(enumerate(jobs))
+    workers: list[_Worker] = []
+    try:
+        while waiting or workers:
+            while waiting and len(workers) < processes:
+                workers.append(_Worker(function))
+                workers[-1].take(*waiting.popleft())
+            wait([worker.pipe for worker in workers], _PATIENCE)
+            for worker in [worker for worker in workers if worker.is_done()]:
+                yield worker.index, (result := worker.result())
+                if waiting and not isinstance(result, Lost):
+                    worker.take(*waiting.popleft())
+                else:
+                    workers.remove(worker)
+                    worker.stop()
+    finally:
+        for worker in workers:
+            worker.stop()
+
+
+class _Worker:
+    def __init__(self, function: Callable[[Any], Any]) -> None:
+        context = multiprocessing.get_context("spawn")
+        self.pipe, theirs = context.Pipe()
+        self._process = context.Process(target=_serve, args=(function, theirs), daemon=True)
+        self._process.start()
+        theirs.close()
+
+    def take(self, index: int, job: Any) -> None:
+        self.index = index
+        with suppress(OSError):  # it has died, and `result` says how
+            self.pipe.send(job)
+
+    def is_done(self) -> bool:
+        return bool(wait([self.pipe], 0)) or not self._process.is_alive()
+
+    def result(self) -> Any:
+        with suppress(EOFError, OSError):
+            if self.pipe.poll():
+                return self.pipe.recv()
+        self._process.join(_PATIENCE)
+        return Lost(_ending(self._process.exitcode))
+
+    def stop(self) -> None:
+        self._process.kill()
+        self._process.join()
+        self.pipe.close()
+
+
+def _ending(status: int | None) -> str:
+    if status is None:
+        return "stopped answering"
+    if status >= 0:
+        return f"exited with status {status}"
+    return f"was ended by signal {-status} ({signal.strsignal(-status)})"
+
+
+def _serve(function: Callable[[Any], Any], pipe: Connection) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent, which then ends this
+    with suppress(EOFError, OSError):  # the parent has gone
+        while True:
+            job = pipe.recv_bytes()
+            try:
+                result = function(pickle.loads(job))
+            except BaseException as error:
+                result = Lost(f"raised {type(error).__name__}: {error}".removesuffix(": "))
+            for stream in filter(None, (sys.stdout, sys.stderr)):
+                stream.flush()  # what the job printed, before this process is ended
+            pipe.send(result)
