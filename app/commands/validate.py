@@ -1,4 +1,4 @@
-"""Check the mechanics against the thesis, closed forms and an adaptive integrator.
+"""Check the mechanics and the linkage against theses, closed forms and an adaptive integrator.
 
 Prints each check as expected, measured and verdict, and exits with 1 if any fails.
 

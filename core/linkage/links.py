@@ -9,16 +9,21 @@ def measure(spans: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return lengths, spans / np.where(lengths == 0, 1.0, lengths)[..., None]
 
 
-def stiffness(directions: np.ndarray, along: np.ndarray, across: np.ndarray) -> np.ndarray:
-    """How each link's pull changes with its span: `along` n nᵀ + `across` (I - n nᵀ).
+def stiffness(directions: np.ndarray, along: np.ndarray, sideways: np.ndarray) -> np.ndarray:
+    """How each link's pull changes with its span: `along` n nᵀ + `sideways` (I - n nᵀ).
 
-    `along` is the slope of tension over length, and `across` is tension divided by length.
+    `along` is the slope of tension over length, and `sideways` is tension divided by length.
     """
     outer = directions[..., :, None] * directions[..., None, :]
     identity = np.eye(directions.shape[-1])
-    return (along - across)[..., None, None] * outer + across[..., None, None] * identity
+    return (along - sideways)[..., None, None] * outer + sideways[..., None, None] * identity
 
 
 def incidence(ends: np.ndarray, nodes: int) -> np.ndarray:
     """The matrix that takes the nodes' places to the links' spans, first end minus second."""
     return np.eye(nodes)[ends[:, 0]] - np.eye(nodes)[ends[:, 1]]
+
+
+def across(vectors: np.ndarray, directions: np.ndarray) -> np.ndarray:
+    """The part of each vector that is square to its link."""
+    return vectors - directions * np.sum(vectors * directions, axis=-1, keepdims=True)

@@ -1,9 +1,9 @@
-"""The ladder of models in Selbie's thesis, with its checks, and checks of the engine's accuracy."""
+"""The ladder of models in Selbie's thesis, the engine's accuracy, and the linkage, with checks."""
 
 from collections.abc import Iterator
 
 from stridegym.core.strides.stride import Stride
-from stridegym.core.validation import accuracy, recorded, simple
+from stridegym.core.validation import accuracy, linkages, recorded, simple
 from stridegym.core.validation.report import Check, Rung
 from stridegym.core.validation.step import Step
 
@@ -22,3 +22,5 @@ def ladder(step: Step | None = None) -> Iterator[Rung]:
     yield recorded.rolling_foot(step.cycle)
     yield accuracy.conservation(stride)
     yield accuracy.integrator(stride)
+    yield linkages.rods_and_springs()
+    yield linkages.steered_springs()

@@ -9,11 +9,11 @@ from stridegym.core.recordings.gaps.skeleton import Skeleton
 from stridegym.core.recordings.signals import runs
 
 _REACH = 2.5  # s on either side of a gap; a bound keeps the time linear in the recording's length
-_MARGIN = 0.15  # s on either side of a gap, that are compared too
+_MARGIN = 0.2  # s on either side of a gap, that are compared too
 _SHORTEST_STEP = 0.15  # s
 _MOST_SAMPLES = 40  # frames compared
 _LEAST_OVERLAP = 0.25  # of what is compared
-_WORST_MISMATCH = 0.15  # of the mismatch at a random shift
+_WORST_MISMATCH = 0.08  # of the mismatch at a random shift
 _BEST_MISMATCH = 1e-4  # so that exact repeats get a finite weight
 _MOST_ECHOES = 6
 

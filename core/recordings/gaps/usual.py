@@ -23,7 +23,7 @@ _SEGMENT_OF = {
     for (first, second), segment in _CARRIERS.items()
 }
 _LEGS = [SEGMENTS.index(f"{side}_{segment}") for side in "rl" for segment in ("thigh", "shank")]
-_MARGIN = 0.5  # s on either side of a gap, that are fitted
+_MARGIN = 0.8  # s on either side of a gap, that are fitted
 _PERIODS = np.geomspace(0.4, 1.3, 80)  # s
 _HARMONICS = np.arange(-5, 6)
 _PHASES = np.arange(200) / 200
