@@ -1,7 +1,7 @@
 """Hides knees and ankles in real trials, and compares three ways of filling them in.
 
 Run from the repository's root, with STRIDEGYM_RECORDINGS naming the public recordings:
-`python benchmarks/gaps.py`. It prints the tables of docs/linkage.md, and the time taken.
+`python benchmarks/gaps.py`. It prints the tables of docs/linkage.md, with RMS errors in mm.
 """
 
 import argparse
@@ -16,6 +16,7 @@ from unittest.mock import patch
 import numpy as np
 from scipy.interpolate import CubicSpline
 
+from stridegym.core.linkage.bridging import hold
 from stridegym.core.recordings import Options, reading, signals
 from stridegym.core.recordings.figure import landmarks, markers, standing
 from stridegym.core.recordings.figure.joint_angles import figure_from_angles
@@ -26,9 +27,16 @@ from stridegym.core.recordings.signals import is_seen, runs
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 from public_recordings import RECORDINGS
 
-LENGTHS = (0.05, 0.1, 0.15, 0.2, 0.3, 0.4)  # s
+LENGTHS = (0.1, 0.15, 0.2, 0.3, 0.4)  # s
 PARTS = ("hip", "knee", "ankle", "heel", "toe", "shoulder", "elbow", "wrist")
+HIDDEN = {"knee": ("knee",), "ankle": ("ankle",), "lower leg": ("knee", "ankle", "heel", "toe")}
 VIDEO_RATE, VIDEO_NOISE = 50.0, 0.004  # Hz, m
+TRIALS = {  # file, stride in s, standing trial; the method was tuned on all but the first
+    "hamner": ("hamner2010/subject02_running_arms_ik.mot", 0.688, None),
+    "dorn": ("dorn2012/JA1Gait21.c3d", 0.755, None),
+    "bmclab": ("bmclab/motion_capture_run.trc", 0.69, "bmclab/static_run.trc"),
+    "cmu": ("cmu/02_03.amc", 0.77, None),
+}
 
 
 @dataclass(frozen=True)
@@ -60,7 +68,7 @@ class Trial:
         return Trial(paths, VIDEO_RATE, self.period, VIDEO_NOISE)
 
 
-def load(file: str, period: float, static: str | None = None) -> Trial:
+def load(file: str, period: float, static: str | None) -> Trial:
     mapping, options = read_mapping(None), Options(height=1.83)
     points, angles = reading._read_file(RECORDINGS / file, mapping, options, [])
     sources = markers._sources(points, mapping)
@@ -77,15 +85,6 @@ def load(file: str, period: float, static: str | None = None) -> Trial:
             parts[f"{side}_{joint}"] = standing.carry(place, cluster, first, points.paths)
     unit = points.unit or 1.0
     return Trial({n: path * unit for n, path in parts.items() if n[2:] in PARTS}, rate, period)
-
-
-def trials(tuning: bool) -> list[Trial]:
-    if tuning:
-        return [load("dorn2012/JA1Gait21.c3d", 0.755), load("cmu/02_03.amc", 0.77)]
-    return [
-        load("hamner2010/subject02_running_arms_ik.mot", 0.688),
-        load("bmclab/motion_capture_run.trc", 0.69, "bmclab/static_run.trc"),
-    ]
 
 
 def hide(
@@ -135,6 +134,17 @@ def copied(paths: dict[str, np.ndarray], name: str, trial: Trial) -> np.ndarray:
     return result
 
 
+def held(trial: Trial, shown: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """The true paths, moved just enough to keep the bones within 2 %: the floor of any method."""
+    names, places = list(shown), np.stack(list(shown.values()), axis=1)
+    ends = np.array([[names.index(end) for end in bone] for bone in BONES])
+    lengths = np.nanmedian(np.linalg.norm(places[:, ends[:, 0]] - places[:, ends[:, 1]], axis=2), 0)
+    hidden = np.isnan(places[..., 0])
+    places[hidden] = np.stack(list(trial.paths.values()), axis=1)[hidden]
+    places[hidden] = hold(places, hidden, ends, np.tile(lengths, (trial.frames, 1)), 0.02)
+    return dict(zip(names, places.swapaxes(0, 1), strict=True))
+
+
 def attempt(trial: Trial, masks: dict[str, np.ndarray], rng, errors: dict[str, list]) -> None:
     """Add each method's squared errors, and the linkage's stretch of thigh and shank."""
     shown = {n: path + rng.normal(0, trial.noise, path.shape) for n, path in trial.paths.items()}
@@ -142,8 +152,9 @@ def attempt(trial: Trial, masks: dict[str, np.ndarray], rng, errors: dict[str, l
         shown[name][mask] = np.nan
     with patch.object(filling, "fill_gaps", lambda path, *_: path):  # the linkage at any length
         rebuilt = fill_joints(shown, trial.rate).paths
+    floor = held(trial, shown)
     for name in (name for name in masks if name.endswith(("knee", "ankle"))):
-        ways = {"linkage": rebuilt[name], "copy": copied(shown, name, trial)}
+        ways = {"linkage": rebuilt[name], "floor": floor[name], "copy": copied(shown, name, trial)}
         ways |= splines(shown[name], trial.rate)
         inside = masks[name].copy()
         for start, stop in runs(inside) if len(runs(inside)) > 1 else ():
@@ -155,18 +166,18 @@ def attempt(trial: Trial, masks: dict[str, np.ndarray], rng, errors: dict[str, l
         errors["stretch"] += list(np.abs(made[np.isnan(seen)] / np.nanmedian(seen) - 1))
 
 
-def row(own: list[Trial], case: str, joints: tuple[str, ...], lengths, repeats: int) -> str:
+def row(trial: Trial, case: str, joints: tuple[str, ...], lengths, repeats: int) -> str:
     rng, errors = np.random.default_rng(0), defaultdict(list)
-    for trial, seconds, _ in product(own, lengths, range(repeats)):
+    for seconds, _ in product(lengths, range(repeats)):
         attempt(*hide(trial, case, joints, seconds, rng), rng, errors)
-    rms = {way: 1000 * np.sqrt(np.mean(errors[way])) for way in ("linkage", "cubic", "quintic")}
-    spline, has_copy = min(rms["cubic"], rms["quintic"]), np.isfinite(errors["copy"])
-    copy = "none"
-    if has_copy.any():
-        both = (1000 * np.sqrt(np.mean(np.array(errors[w])[has_copy])) for w in ("copy", "linkage"))
-        copy = "{:.1f} ({:.1f})".format(*both)
-    ratio = "none | " if np.isnan(spline) else f"{spline:.1f} | {rms['linkage'] / spline:.2f}"
-    return f"{rms['linkage']:.1f} | {ratio} | {copy} | {100 * np.max(errors['stretch']):.2f} |"
+    stretch = 100 * np.max(errors.pop("stretch"))
+    rms = {way: 1000 * np.sqrt(np.mean(own)) for way, own in errors.items()}
+    copies = np.array(errors["copy"])[np.isfinite(errors["copy"])]
+    copy = 1000 * np.sqrt(copies.mean()) if 2 * len(copies) > len(errors["copy"]) else np.nan
+    spline = min(rms["cubic"], rms["quintic"])
+    cells = [f"{value:.1f}" for value in (rms["linkage"], spline, copy, rms["floor"])]
+    cells += [f"{rms['linkage'] / spline:.2f}", f"{stretch:.1f} |"]
+    return " | ".join(cells).replace("nan", "none")
 
 
 def timing(trial: Trial) -> None:
@@ -181,32 +192,36 @@ def timing(trial: Trial) -> None:
         gaps = fill_joints(paths, trial.rate).gaps
         taken = time.process_time() - start
         times.append(f"{len(phase) / trial.rate:.0f} s with {len(gaps)} gaps take {taken:.2f} s")
-    print("", *times[1:], sep="\n")
+    print(*times[1:], sep="\n")
+
+
+def table(title: str, trial: Trial, repeats: int, is_brief: bool) -> None:
+    print(f"\n| {title} | Gap, s | Linkage | Spline | Copy | Floor | Linkage / spline | Bones, % |")
+    print("|---" * 8 + "|")
+    for joint, seconds in product(("knee", "ankle"), LENGTHS):
+        print(f"| {joint} | {seconds} |", row(trial, "inside", (joint,), [seconds], repeats))
+    if is_brief:
+        return
+    for case in ("inside", "one stride", "at an end", "every stride"):
+        for part, joints in list(HIDDEN.items())[2 if case == "inside" else 0 :]:
+            count = 1 if case == "every stride" else -(-repeats // 6)
+            print(f"| {part}, {case} | 0.15-0.4 |", row(trial, case, joints, LENGTHS[1:], count))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--tuning", action="store_true", help="use the trials that were tuned on")
-    parser.add_argument("--repeats", type=int, default=12, help="gaps of each kind in a trial")
+    parser.add_argument("--trial", choices=TRIALS, default="hamner")
+    parser.add_argument("--repeats", type=int, default=24, help="gaps of each joint and length")
+    parser.add_argument("--brief", action="store_true", help="only single gaps in the markers")
+    parser.add_argument("--time", action="store_true", help="time the filling instead")
     args = parser.parse_args()
-    own = trials(args.tuning)
-    leg, long = ("knee", "ankle", "heel", "toe"), LENGTHS[2:]
-    for view, viewed in (("Markers", own), ("Video", [trial.filmed() for trial in own])):
-        print(f"\n| {view} | Gap, s | Linkage | Spline | Ratio | Copy (linkage there) | Bones, % |")
-        print("|---" * 7 + "|")
-        for joint, seconds in product(("knee", "ankle"), LENGTHS):
-            print(
-                f"| {joint} | {seconds} |", row(viewed, "inside", (joint,), [seconds], args.repeats)
-            )
-        cases = [("inside", "lower leg", leg)]
-        for case in ("one stride", "at an end", "every stride"):
-            cases += [(case, joint, (joint,)) for joint in ("knee", "ankle")]
-        for case, title, joints in [*cases, ("every stride", "lower leg", leg)]:
-            repeats = -(-args.repeats // (6 if case == "every stride" else 3))
-            title += "" if case == "inside" else f", {case}"
-            print(f"| {title} | 0.15-0.4 |", row(viewed, case, joints, long, repeats))
-    if not args.tuning:
-        timing(own[0])
+    trial = load(*TRIALS[args.trial])
+    if args.time:
+        timing(trial)
+        return
+    table("Markers", trial, args.repeats, args.brief)
+    if not args.brief:
+        table("Video", trial.filmed(), args.repeats, args.brief)
 
 
 if __name__ == "__main__":

@@ -1,8 +1,9 @@
 """The motion of least effort that takes a linkage's hidden nodes through the frames they miss.
 
 A link's span departs by r from its expected motion, as a mass on a damped spring would under the
-force r'' + (a + b) r' + a b r. The hidden nodes take the path that needs the least such force,
-while each link also pulls towards its rest length. Then rods hold the lengths between their stops.
+force r'' + (a + b) r' + a b r. In `bridge`, hidden nodes take the path that needs the least such
+force and the least unexpected jerk, while each link pulls towards its rest length. Then `hold`
+makes rods of the links. Time and memory are linear in the number of frames.
 """
 
 from dataclasses import dataclass
@@ -13,97 +14,132 @@ from scipy import sparse
 from stridegym.core.linkage import links
 from stridegym.core.linkage.settling import Law, Network
 
-_DECAYS = (5.0, 50.0)  # 1/s: a and b, at which a departure dies away
+ORDERS = 4
+"""Places count with their first three differences, so a gap needs three frames on either side."""
+
+_STENCILS = np.array([[0, 1, 0, 0], [0, -1, 1, 0], [1, -2, 1, 0], [-1, 3, -3, 1]])  # from frame -1
+_DECAYS = (5.0, 70.0)  # 1/s: a and b, at which a departure dies away
 _STOP_STIFFNESSES = (1e1, 1e2, 1e3, 1e4, 1e4)  # round by round, against 1 for moving a node
 _SETTLED = 1e-4  # of the longest link
 
 
 @dataclass(frozen=True, eq=False)
 class Expectation:
-    """What is expected of the links. Arrays have a row a frame and a column a link.
+    """What is expected in each frame, of each link and then of each node. NaN expects nothing.
 
     Attributes:
-        motion: That of the spans, as `motion_of` gives it. NaN expects nothing.
+        spans: The links' motion, first end minus second, as `motion_of` gives it.
         leeway: How far a span may depart from it.
         lengths: The rest lengths.
         give: How far a length may depart from that.
-        shortest: The lower stop, or 0.
-        longest: The upper stop, or infinity.
+        places: The nodes' motion, of which only the jerk counts.
+        jerk_leeway: How far that may depart, per s³.
     """
 
-    motion: np.ndarray
+    spans: np.ndarray
     leeway: np.ndarray
     lengths: np.ndarray
     give: np.ndarray
-    shortest: np.ndarray
-    longest: np.ndarray
+    places: np.ndarray
+    jerk_leeway: np.ndarray
 
 
-def motion_of(spans: np.ndarray) -> np.ndarray:
-    """Each frame's vector, and its first and second differences, along a new last axis but one."""
-    padded = np.full((len(spans) + 2, *spans.shape[1:]), np.nan)
-    padded[1:-1] = spans
-    return np.stack([spans, padded[2:] - spans, np.diff(padded, 2, axis=0)], axis=-2)
+def motion_of(vectors: np.ndarray) -> np.ndarray:
+    """Each frame's vector and its differences, along a new last axis but one."""
+    padded = np.full((len(vectors) + 3, *vectors.shape[1:]), np.nan)
+    padded[1:-2] = vectors
+    differences = (padded[2:-1] - vectors, np.diff(padded[:-1], 2, 0), np.diff(padded, 3, 0))
+    return np.stack([vectors, *differences], axis=-2)
 
 
 def bridge(
-    spans: np.ndarray, hidden: np.ndarray, ends: np.ndarray, expected: Expectation, rate: float
+    places: np.ndarray, hidden: np.ndarray, ends: np.ndarray, expected: Expectation, rate: float
 ) -> np.ndarray:
     """The places of the hidden nodes, in the order of `np.nonzero(hidden)`.
 
-    Time and memory are linear in the number of frames. Where the known nodes are too far apart
-    for the stops, the links between them share the excess.
-
     Args:
-        spans: Frames × links × axes: first end minus second, with hidden nodes at the origin.
-            NaN cuts a link in that frame. Links must lead from each hidden node to a known one.
-        hidden: Frames × nodes: which places to find.
+        places: Frames × nodes × axes. A node that is NaN and not sought is cut from its links.
+        hidden: Frames × nodes: the places sought. Links must lead from each to a known one.
         ends: Links × 2: the nodes that each joins.
-        expected: The links' motion and lengths.
+        expected: The motion and the lengths.
         rate: Frames per second.
     """
-    numbers = (np.cumsum(hidden).reshape(hidden.shape) * hidden - 1)[:, ends]
-    pulls = (numbers >= 0).any(axis=2) & np.isfinite(spans).all(axis=2)
-    pulling = numbers[pulls], spans[pulls]
+    known = np.where(hidden[..., None], 0.0, places)
+    slow, fast = _DECAYS  # the squared force sums to r''² + (a² + b²) r'² + (a b r)²
+    forces = np.array([slow * fast, np.hypot(slow, fast) * rate, rate**2, 0]) / (slow * fast)
+    jerks = np.array([0, 0, 0, rate**3])
+    weights = [forces / expected.leeway[..., None], jerks / expected.jerk_leeway[..., None]]
+    efforts = _efforts(
+        hidden,
+        np.vstack([links.incidence(ends, hidden.shape[1]), np.eye(hidden.shape[1])]),
+        np.hstack([known[:, ends[:, 0]] - known[:, ends[:, 1]], known]),
+        np.hstack([expected.spans, expected.places]),
+        np.hstack(weights),
+    )
+    pulls, numbers, fixed = _pulling(places, hidden, ends)
     rest, stiffness = expected.lengths[pulls], expected.give[pulls] ** -2.0
-    tolerance = _SETTLED * rest.max()
 
     def springs(lengths: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         return stiffness * (lengths - rest) ** 2 / 2, stiffness * (lengths - rest), stiffness
 
-    network = Network(*_efforts(spans, hidden, ends, expected, rate), *pulling)
-    places = network.settle(network.slack(), springs, tolerance)
+    network = Network(*efforts, numbers, fixed)
+    return network.settle(network.slack(), springs, _SETTLED * rest.max())
 
-    # The stops act frame by frame: a seen length may be past them, and that step must not ring on.
-    network = Network(sparse.identity(len(places), format="csr"), -places, *pulling)
-    multipliers = np.zeros(len(rest))
+
+def hold(
+    places: np.ndarray, hidden: np.ndarray, ends: np.ndarray, lengths: np.ndarray, play: float
+) -> np.ndarray:
+    """The hidden places, moved as little as it takes to keep each rod near its length.
+
+    Where the known nodes are too far apart for that, the rods between them share the excess.
+
+    Args:
+        places: As for `bridge`, with the hidden ones filled in.
+        hidden: As for `bridge`.
+        ends: Rods × 2: the nodes that each joins.
+        lengths: Frames × rods.
+        play: The share by which a rod may be longer or shorter.
+    """
+    pulls, numbers, fixed = _pulling(places, hidden, ends)
+    found, rest = places[hidden], lengths[pulls]
+    if not len(rest):
+        return found
+    network = Network(sparse.identity(len(found), format="csr"), -found, numbers, fixed)
+    multipliers, tolerance = np.zeros(len(rest)), _SETTLED * rest.max()
     for hardness in _STOP_STIFFNESSES:
-        stops = _stops(expected.shortest[pulls], expected.longest[pulls], multipliers, hardness)
-        places = network.settle(places, stops, tolerance)
-        before, multipliers = multipliers, stops(network.measure(places)[0])[1]
+        stops = _stops((1 - play) * rest, (1 + play) * rest, multipliers, hardness)
+        found = network.settle(found, stops, tolerance)
+        before, multipliers = multipliers, stops(network.measure(found)[0])[1]
         if np.abs(multipliers - before).max() < hardness * tolerance:
             break
-    return places
+    return found
+
+
+def _pulling(
+    places: np.ndarray, hidden: np.ndarray, ends: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Which links pull on a hidden node, and when, with their ends and spans for `Network`."""
+    known = np.where(hidden[..., None], 0.0, places)
+    spans = known[:, ends[:, 0]] - known[:, ends[:, 1]]
+    numbers = (np.cumsum(hidden).reshape(hidden.shape) * hidden - 1)[:, ends]
+    pulls = (numbers >= 0).any(axis=2) & np.isfinite(spans).all(axis=2)
+    return pulls, numbers[pulls], spans[pulls]
 
 
 def _efforts(
-    spans: np.ndarray, hidden: np.ndarray, ends: np.ndarray, expected: Expectation, rate: float
-) -> tuple[sparse.csr_matrix, np.ndarray]:
-    """The squared force as least squares: it sums to r''² + (a² + b²) r'² + (a b r)²."""
-    frames, (slow, fast) = len(spans), _DECAYS
-    scales = np.array([slow * fast, np.hypot(slow, fast) * rate, rate**2]) / (slow * fast)
-    weights = scales / expected.leeway[..., None]
-    misses = (motion_of(spans) - expected.motion) * weights[..., None]
-    frame, link, order = np.nonzero(np.isfinite(misses).all(axis=3))
-    taps = np.array([[0, 1, 0], [0, -1, 1], [1, -2, 1]])[order] * weights[frame, link, order, None]
-    columns = np.clip(frame[:, None] + [-1, 0, 1], 0, frames - 1) * len(ends) + link[:, None]
-    rows = np.repeat(np.arange(len(frame)), 3)
-    differences = sparse.csr_matrix(
-        (taps.ravel(), (rows, columns.ravel())), (len(frame), frames * len(ends))
-    )
-    each_frame = sparse.csr_matrix(links.incidence(ends, hidden.shape[1]))
-    moves = sparse.kron(sparse.identity(frames), each_frame, "csc")[:, hidden.ravel()]
-    return differences @ moves, misses[frame, link, order]
+    hidden: np.ndarray, signs: np.ndarray, known: np.ndarray, expected: np.ndarray,
+    weights: np.ndarray,
+) -> tuple[sparse.csr_matrix, np.ndarray]:  # fmt: skip
+    """As least squares, how the vectors `known` + `signs` × places miss their expected motion."""
+    misses = (motion_of(known) - expected) * weights[..., None]
+    counted = frame, vector, order = np.nonzero(np.isfinite(misses).all(axis=3) & (weights > 0))
+    taps = _STENCILS[order] * weights[counted][:, None]
+    rows, offsets = np.nonzero(taps)
+    columns = (frame[rows] + offsets - 1) * len(signs) + vector[rows]
+    shape = (len(frame), len(hidden) * len(signs))
+    differences = sparse.csr_matrix((taps[rows, offsets], (rows, columns)), shape)
+    moves = sparse.kron(sparse.identity(len(hidden)), sparse.csr_matrix(signs), "csc")
+    return differences @ moves[:, hidden.ravel()], misses[counted]
 
 
 def _stops(

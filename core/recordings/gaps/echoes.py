@@ -6,14 +6,16 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from stridegym.core.recordings.gaps.skeleton import Skeleton
-from stridegym.core.recordings.signals import runs
+from stridegym.core.recordings.signals import is_seen, runs
 
 _REACH = 2.5  # s on either side of a gap; a bound keeps the time linear in the recording's length
 _MARGIN = 0.2  # s on either side of a gap, that are compared too
 _SHORTEST_STEP = 0.15  # s
 _MOST_SAMPLES = 40  # frames compared
 _LEAST_OVERLAP = 0.25  # of what is compared
-_WORST_MISMATCH = 0.08  # of the mismatch at a random shift
+_WORST_MISMATCH = 0.15  # of the mismatch at a random shift
+_WORTH_TURNING = 0.3  # the same, before an echo is aligned
+_STEADYING = 0.01  # holds the turn near none about an axis that the spans leave open
 _BEST_MISMATCH = 1e-4  # so that exact repeats get a finite weight
 _MOST_ECHOES = 6
 
@@ -23,12 +25,12 @@ class Echo:
     """A link's motion a whole number of steps away.
 
     Attributes:
-        spans: Its vector in the frames asked for, NaN where that was not seen either.
+        places: Frames × 2 × 3: those of its ends, NaN where they were not seen either.
         mismatch: The squared difference of the joints around it: 0 if none, 1 as by chance.
         is_mirrored: Whether it is the other side's.
     """
 
-    spans: np.ndarray
+    places: np.ndarray
     mismatch: float
     is_mirrored: bool
 
@@ -38,36 +40,62 @@ def find_echoes(skeleton: Skeleton, link: int, gap: slice, frames: np.ndarray) -
     reach, window = skeleton.around(gap, _REACH), skeleton.around(gap, _MARGIN)
     pairs = np.argwhere(np.triu(skeleton.hops <= 2, 1))
     distances = skeleton.hops[skeleton.ends[link]].min(axis=0)[pairs].sum(axis=1)
-    weights = np.repeat(0.6**distances, 3)
+    weights = 0.6**distances
     samples = np.arange(
         window.start, window.stop, -(-(window.stop - window.start) // _MOST_SAMPLES)
     )
     samples -= reach.start
 
-    pairs = np.vstack([pairs, skeleton.ends[link]])
+    across, ends = skeleton.axes(reach)[0], skeleton.ends[link]
+    mirror = np.eye(3) - 2 * np.outer(across, across)
     own = skeleton.spans(reach, pairs)
-    across = skeleton.axes(reach)[0]
-    mirrored = skeleton.spans(reach, skeleton.twins[pairs]) @ (
-        np.eye(3) - 2 * np.outer(across, across)
-    )
-    found = []
-    for is_mirrored, source in ((False, own), (True, mirrored)):
-        wanted, offered = (spans[:, :-1].reshape(len(own), -1) for spans in (own, source))
-        for shift, mismatch in _matches(wanted[samples], samples, offered, weights):
+    sources = [(False, own, skeleton.smoothed[reach, ends])]
+    if (skeleton.twins[ends] >= 0).all():
+        other = (
+            skeleton.spans(reach, skeleton.twins[pairs]),
+            skeleton.smoothed[reach, skeleton.twins[ends]],
+        )
+        sources.append((True, other[0] @ mirror, other[1] @ mirror))
+    found, wanted = [], own[samples]
+    for is_mirrored, spans, source in sources:
+        rows = (x.reshape(len(x), -1) for x in (wanted, spans))
+        for shift, mismatch in _matches(*rows, samples, np.repeat(weights, 3)):
             if abs(shift) > _SHORTEST_STEP * skeleton.rate * (1 if is_mirrored else 2):
-                found.append((mismatch, shift, is_mirrored, source[:, -1]))
-    echoes = []
+                turn, left = _alignment(wanted, spans, samples + shift, weights)
+                found.append(
+                    (max(mismatch * left, _BEST_MISMATCH), shift, is_mirrored, source @ turn)
+                )
+    echoes: list[Echo] = []
     for mismatch, shift, is_mirrored, source in sorted(found, key=lambda match: match[0]):
-        spans = _sampled(source, frames - reach.start + shift)
-        if np.isfinite(spans[(frames >= gap.start) & (frames < gap.stop)]).any():
-            echoes.append(Echo(spans, mismatch, is_mirrored))
-        if len(echoes) == _MOST_ECHOES:
+        if mismatch > _WORST_MISMATCH or len(echoes) == _MOST_ECHOES:
             break
+        places = _sampled(source, frames - reach.start + shift)
+        if np.isfinite(places[(frames >= gap.start) & (frames < gap.stop)]).any():
+            echoes.append(Echo(places, mismatch, is_mirrored))
     return echoes
 
 
+def _alignment(
+    wanted: np.ndarray, spans: np.ndarray, frames: np.ndarray, weights: np.ndarray
+) -> tuple[np.ndarray, float]:
+    """The turn that best lays an echo on what was seen (Kabsch), and the share of mismatch left.
+
+    Runners change their heading, and the plane of the mirror is only roughly known.
+    """
+    inside = (frames >= 0) & (frames < len(spans) - 1)
+    whole, part = frames[inside].astype(int), frames[inside, None, None] % 1
+    both = np.stack([wanted[inside], (1 - part) * spans[whole] + part * spans[whole + 1]])
+    both *= np.sqrt(weights)[:, None]
+    seen, echoed = both[:, np.isfinite(both).all(axis=(0, 3))]
+    if not (before := np.sum((echoed - seen) ** 2)) > 0:
+        return np.eye(3), 1.0
+    products = echoed.T @ seen
+    left, _, right = np.linalg.svd(products + _STEADYING * np.trace(products) * np.eye(3))
+    return left @ right, float(np.sum((echoed @ left @ right - seen) ** 2) / before)
+
+
 def _matches(
-    wanted: np.ndarray, samples: np.ndarray, offered: np.ndarray, weights: np.ndarray
+    wanted: np.ndarray, offered: np.ndarray, samples: np.ndarray, weights: np.ndarray
 ) -> list[tuple[float, float]]:
     """The shifts, in frames, at which `offered` is like `wanted`, with the mismatch."""
     asked, given = np.isfinite(wanted) * weights, np.isfinite(offered).astype(float)
@@ -83,16 +111,16 @@ def _matches(
     mismatch = np.where(counts, total, np.nan) / np.where(counts, overlap, 1)
     mismatch /= np.nanmean(mismatch)
     before, now, after = mismatch[:-2], mismatch[1:-1], mismatch[2:]
-    dips = np.flatnonzero((now < before) & (now <= after) & (now < _WORST_MISMATCH))
+    dips = np.flatnonzero((now < before) & (now <= after) & (now < _WORTH_TURNING))
     slope, bend = (after - before)[dips] / 2, (after + before - 2 * now)[dips]
-    least = np.maximum(now[dips] - slope**2 / (2 * bend), _BEST_MISMATCH)
+    least = now[dips] - slope**2 / (2 * bend)
     return list(zip(dips + 1 - samples[-1] - slope / bend, least, strict=True))
 
 
 def _sampled(values: np.ndarray, frames: np.ndarray) -> np.ndarray:
     """The values between frames, by a spline through each stretch that was seen."""
-    result = np.full((len(frames), 3), np.nan)
-    for start, stop in runs(np.isfinite(values[:, 0])):
+    result = np.full((len(frames), *values.shape[1:]), np.nan)
+    for start, stop in runs(is_seen(values)):
         inside = (frames >= start - 0.5) & (frames <= stop - 0.5)
         if inside.any() and stop - start > 2:
             near = np.arange(max(start, int(frames[0]) - 3), min(stop, int(frames[-1]) + 5))

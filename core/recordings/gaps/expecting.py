@@ -2,73 +2,77 @@
 
 import numpy as np
 
-from stridegym.core.linkage.bridging import Expectation, motion_of
+from stridegym.core.linkage.bridging import ORDERS, Expectation, motion_of
 from stridegym.core.recordings.gaps.echoes import Echo, find_echoes
 from stridegym.core.recordings.gaps.skeleton import Skeleton
 from stridegym.core.recordings.gaps.usual import usual_spans
 from stridegym.core.recordings.signals import runs, typical
 
 GUIDES = ("other strides", "the default cycle", "its bones alone")
+SPARE = ORDERS - 1  # frames beside a gap, which give the motion at its edge
 
 _LEEWAYS = np.array([0.03, 0.08, 1.0])  # rad, by which a link may stray from each of the guides
-_PLAY = 0.0195  # of a bone's length, either way, as markers slide on the skin
+_JERKS = np.array([800.0, 1600.0])  # longest links / s³, beyond that of the echoes or without any
 _LEAST_GIVE = 0.003  # of a link's size
+_GIVE = 0.3  # of the scatter in its length, of which the rest length foresees much
 _LEAST_SIZE = 0.25  # of the longest link; the ends of a short one are no better known
 _FADE = 0.08  # s, in which a length returns from its value at a gap's edge to the expected one
 _NEARBY = 1.5  # s
 _ZOOM = 0.05  # a change of length beyond this is one of the picture's scale
 
 
-def expect(skeleton: Skeleton, frames: slice, hidden: np.ndarray) -> tuple[Expectation, np.ndarray]:
-    """What is expected in some frames, with two to spare at each end, and each link's guide.
+def expect(
+    skeleton: Skeleton, frames: slice, hidden: np.ndarray
+) -> tuple[Expectation, np.ndarray, np.ndarray]:
+    """What is expected, and for each frame and link its usual length and the number of its guide.
 
     Args:
         skeleton: The recording.
-        frames: Those that hold the hidden places. They may reach past the recording's ends.
+        frames: Those of the hidden places, and `SPARE` more each way, even past the recording.
         hidden: For each of them and each joint, whether its place is sought.
     """
     shape = (len(hidden), len(skeleton.ends))
-    motion, guides = np.full((*shape, 3, 3), np.nan), np.zeros(shape, int)
-    usual, lengths = np.ones(shape), np.ones(shape)
+    spans, places = (np.full((*own, ORDERS, 3), np.nan) for own in (shape, hidden.shape))
+    usual, lengths, guides = np.ones(shape), np.ones(shape), np.zeros(shape, int)
     for link, ends in enumerate(skeleton.ends):
         for start, stop in runs(hidden[:, ends].any(axis=1)):
             gap = slice(frames.start + start, frames.start + stop)
-            numbers = np.arange(gap.start - 2, gap.stop + 2)
+            numbers = np.arange(gap.start - SPARE, gap.stop + SPARE)
             echoes = find_echoes(skeleton, link, gap, numbers)
             usual[start:stop, link] = length = _usual_length(skeleton, link, gap)
             lengths[start:stop, link] = _lengths(skeleton, link, gap, echoes, length)
-            rows = slice(start - 1, stop + 1)
-            motion[rows, link], guides[rows, link] = _motion(skeleton, link, gap, numbers, echoes)
 
-    sizes = np.maximum(skeleton.lengths, _LEAST_SIZE * skeleton.lengths.max())
-    give = np.hypot(skeleton.scatter, _LEAST_GIVE * sizes)
-    shortest = np.where(skeleton.is_bone, (1 - _PLAY) * usual, 0.0)
-    longest = np.where(skeleton.is_bone, (1 + _PLAY) * usual, np.inf)
+            # Differences come before the mean, so that no jolt is left where an echo breaks off.
+            rows = slice(start - 2, stop + 1)
+            motions = [motion_of(echo.places)[1:-2] for echo in echoes]
+            size = (stop - start + SPARE, ORDERS, 3)
+            echoed = _mean([own[:, 0] - own[:, 1] for own in motions], echoes, size)
+            spans[rows, link], guides[rows, link] = _completed(echoed, skeleton, link, gap, numbers)
+            for end, joint in enumerate(ends):
+                echoed = _mean([own[:, end] for own in motions], echoes, size)
+                places[rows, joint] = np.where(np.isnan(echoed), places[rows, joint], echoed)
+
+    longest = skeleton.lengths.max()
+    sizes = np.maximum(skeleton.lengths, _LEAST_SIZE * longest)
+    give = np.broadcast_to(_GIVE * np.hypot(skeleton.scatter, _LEAST_GIVE * sizes), shape)
+    jerks = longest * _JERKS[np.isnan(places[:, :, -1, 0]).astype(int)]
     leeway = _LEEWAYS[guides] * sizes
-    return Expectation(
-        motion, leeway, lengths, np.broadcast_to(give, shape), shortest, longest
-    ), guides
+    return Expectation(spans, leeway, lengths, give, np.nan_to_num(places), jerks), usual, guides
 
 
-def _motion(
-    skeleton: Skeleton, link: int, gap: slice, numbers: np.ndarray, echoes: list[Echo]
+def _completed(
+    echoed: np.ndarray, skeleton: Skeleton, link: int, gap: slice, numbers: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """A link's motion, in each frame from the best guide that has it.
-
-    Differences are taken before the mean, so that no jolt is left where an echo breaks off.
-    """
-    result = _mean(
-        [motion_of(echo.spans)[1:-1] for echo in echoes], echoes, (len(numbers) - 2, 3, 3)
-    )
-    guides = np.zeros(len(result), int)
-    if (lacking := np.isnan(result).any(axis=(1, 2))).any():
-        spans = usual_spans(skeleton, link, gap, numbers)
-        guides[lacking] = 2 if spans is None else 1
-        if spans is None:
-            nearby = skeleton.spans(skeleton.around(gap, _NEARBY), skeleton.ends[[link]])[:, 0]
-            spans = np.tile(np.nan_to_num([typical(axis) for axis in nearby.T]), (len(numbers), 1))
-        result[lacking] = motion_of(spans)[1:-1][lacking]
-    return result, guides
+    """A link's motion, from the next best guide where no echo has it, and the guide's number."""
+    lacking = np.isnan(echoed[:, :-1]).any(axis=(1, 2))
+    if not lacking.any():
+        return echoed, np.zeros(len(echoed), int)
+    spans, guide = usual_spans(skeleton, link, gap, numbers), 1
+    if spans is None:
+        nearby = skeleton.spans(skeleton.around(gap, _NEARBY), skeleton.ends[[link]])[:, 0]
+        middle = np.nan_to_num([typical(axis) for axis in nearby.T])
+        spans, guide = np.tile(middle, (len(numbers), 1)), 2
+    return np.where(lacking[:, None, None], motion_of(spans)[1:-2], echoed), guide * lacking
 
 
 def _mean(values: list[np.ndarray], echoes: list[Echo], shape: tuple[int, ...]) -> np.ndarray:
@@ -93,13 +97,10 @@ def _lengths(
     """A link's length through a gap: the skin slides as in the echoes, from where it was."""
     count = gap.stop - gap.start
     echoes = [echo for echo in echoes if not echo.is_mirrored]
-    sizes = [np.linalg.norm(echo.spans[1:-1], axis=1) for echo in echoes]
+    sizes = [np.linalg.norm(echo.places[2:-2, 0] - echo.places[2:-2, 1], axis=1) for echo in echoes]
     expected = np.nan_to_num(_mean(sizes, echoes, (count + 2,)), nan=usual)
-    lengths = expected[1:-1].copy()
-    fading = (
-        np.exp(-np.arange(1, count + 1) / (_FADE * skeleton.rate))
-        * np.linspace(1, 0, count + 2)[1:-1]
-    )
+    lengths, steps = expected[1:-1].copy(), np.arange(1, count + 1)
+    fading = np.exp(-steps / (_FADE * skeleton.rate)) * (1 - steps / (count + 1))
     for frame, edge, shares in ((gap.start - 1, 0, fading), (gap.stop, -1, fading[::-1])):
         if 0 <= frame < len(skeleton.places):
             seen = np.linalg.norm(skeleton.spans(slice(frame, frame + 1), skeleton.ends[[link]]))

@@ -7,15 +7,15 @@ from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
 from stridegym.core.errors import InputError
-from stridegym.core.linkage.bridging import bridge
-from stridegym.core.recordings.gaps.expecting import GUIDES, expect
+from stridegym.core.linkage.bridging import bridge, hold
+from stridegym.core.recordings.gaps.expecting import GUIDES, SPARE, expect
 from stridegym.core.recordings.gaps.notes import Filled, Gap
 from stridegym.core.recordings.gaps.skeleton import BONES, TIES, Pair, Skeleton
 from stridegym.core.recordings.signals import fill_gaps, is_seen, runs
 
 LONGEST_REBUILT = 0.75  # s, about a stride; more would be invented rather than rebuilt
 
-_SPARE = 2  # frames beside a gap, which give the place and speed at its edge
+_PLAY = 0.0195  # of a bone's length, either way, as markers slide on the skin
 
 
 def fill_joints(
@@ -104,24 +104,20 @@ def _rebuilt(skeleton: Skeleton) -> tuple[np.ndarray, np.ndarray]:
     """The places with those found that can be, and for each the number of its guide."""
     hidden = _within_reach(skeleton)
     places, guides = skeleton.places.copy(), np.zeros(hidden.shape, int)
-    spare = ((_SPARE, _SPARE), (0, 0), (0, 0))
+    spare = ((SPARE, SPARE), (0, 0), (0, 0))
     recorded, smoothed = (
         np.pad(x, spare, constant_values=np.nan) for x in (places, skeleton.smoothed)
     )
-    first, second = skeleton.ends.T
+    bones = skeleton.ends[skeleton.is_bone]
     for frames, own in _groups(hidden, skeleton):
-        rows = slice(frames.start + _SPARE, frames.stop + _SPARE)
-        # Bones are measured to the joints as recorded, but a gap's edges need smooth speeds.
-        known = np.where(own[..., None], 0.0, recorded[rows])
-        spans = np.where(
-            (own[:, first] | own[:, second])[..., None],
-            known[:, first] - known[:, second],
-            smoothed[rows, first] - smoothed[rows, second],
-        )
-        expected, used = expect(skeleton, frames, own)
+        rows = slice(frames.start + SPARE, frames.stop + SPARE)
+        expected, lengths, used = expect(skeleton, frames, own)
+        # The motion is fitted to smooth paths, but bones are measured to the joints as recorded.
+        guess = recorded[rows].copy()
+        guess[own] = bridge(smoothed[rows], own, skeleton.ends, expected, skeleton.rate)
         frame, joint = np.nonzero(own)
-        places[frames.start + frame, joint] = bridge(
-            spans, own, skeleton.ends, expected, skeleton.rate
+        places[frames.start + frame, joint] = hold(
+            guess, own, bones, lengths[:, skeleton.is_bone], _PLAY
         )
         touches = (skeleton.ends == joint[:, None, None]).any(axis=2)
         guides[frames.start + frame, joint] = np.where(touches, used[frame], len(GUIDES)).min(
@@ -150,7 +146,7 @@ def _groups(hidden: np.ndarray, skeleton: Skeleton) -> Iterator[tuple[slice, np.
     numbers = np.cumsum(hidden).reshape(hidden.shape) - 1
     firsts, seconds = np.nonzero(skeleton.hops <= 1)
     pairs = []
-    for lag in range(_SPARE + 1):
+    for lag in range(SPARE + 1):
         now, later = slice(0, max(len(hidden) - lag, 0)), slice(lag, None)
         both = hidden[now, firsts] & hidden[later, seconds]
         pairs.append([numbers[now, firsts][both], numbers[later, seconds][both]])
@@ -160,7 +156,7 @@ def _groups(hidden: np.ndarray, skeleton: Skeleton) -> Iterator[tuple[slice, np.
     _, labels = connected_components(coo_matrix((np.ones(len(row)), (row, column))), directed=False)
     places = np.argwhere(hidden)[np.argsort(labels, kind="stable")]
     for group in np.split(places, np.cumsum(np.bincount(labels))[:-1]):
-        frames = slice(group[0, 0] - _SPARE, group[-1, 0] + 1 + _SPARE)
+        frames = slice(group[0, 0] - SPARE, group[-1, 0] + 1 + SPARE)
         own = np.zeros((frames.stop - frames.start, hidden.shape[1]), bool)
         own[group[:, 0] - frames.start, group[:, 1]] = True
         yield frames, own
