@@ -30,7 +30,7 @@ def save_figure(synergies: "Synergies", path: PathLike, overwrite: bool = False)
     tints = scale.to_rgba(np.array(speeds))
     sheet = Figure(figsize=(12, 2.1 * (count + 1.2)), dpi=85, layout="constrained")
     sheet.suptitle(f"{synergies.explained:.2%} of the joint angles' variance is explained")
-    above, below = sheet.subfigures(2, height_ratios=[count, 1.2])
+    above, below = map(sheet.add_subfigure, sheet.add_gridspec(2, height_ratios=[count, 1.2]))
     for source, row in enumerate(above.subplots(count, 3, squeeze=False)):
         _draw_source(row, synergies, source, tints)
     row = below.subplots(1, len(_JOINTS))

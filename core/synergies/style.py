@@ -40,7 +40,7 @@ def check_share(share: float) -> None:
         )
 
 
-def mix(styles: Sequence[Style], shares: ArrayLike) -> Style:
+def mix(styles: Sequence[Style], shares: np.ndarray) -> Style:
     """The sum of styles, each times its share. Delays meet by the shorter way round."""
     main = styles[int(np.argmax(shares))].delays
     offsets = [(style.delays - main + 0.5) % 1 - 0.5 for style in styles]

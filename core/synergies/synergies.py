@@ -57,7 +57,7 @@ class Synergies:
         """The style that is `share` of the way from the first to the second."""
         self._check_comparable()
         check_share(share)
-        return mix([first, second], [1 - share, share])
+        return mix([first, second], np.array([1 - share, share]))
 
     def at_speed(self, speed: float) -> Style:
         """The style at a speed between those of the fit, or up to 0.5 m/s beyond them."""
