@@ -1,6 +1,6 @@
 """A linkage's motion, by the generalised-alpha scheme on the rods' own equations c(x) = 0.
 
-The scheme is that of Arnold and Brüls 2007 (Multibody Syst Dyn 18:185), and is of second order.
+The scheme is that of Arnold and Brüls 2007, and is of second order.
 """
 
 from dataclasses import dataclass

@@ -58,8 +58,8 @@ def find_echoes(skeleton: Skeleton, link: int, gap: slice, frames: np.ndarray) -
         sources.append((True, other[0] @ mirror, other[1] @ mirror))
     found, wanted = [], own[samples]
     for is_mirrored, spans, source in sources:
-        rows = (x.reshape(len(x), -1) for x in (wanted, spans))
-        for shift, mismatch in _matches(*rows, samples, np.repeat(weights, 3)):
+        asked, offered = (x.reshape(len(x), -1) for x in (wanted, spans))
+        for shift, mismatch in _matches(asked, offered, samples, np.repeat(weights, 3)):
             if abs(shift) > _SHORTEST_STEP * skeleton.rate * (1 if is_mirrored else 2):
                 turn, left = _alignment(wanted, spans, samples + shift, weights)
                 found.append(

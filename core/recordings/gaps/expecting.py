@@ -35,7 +35,7 @@ def expect(
     spans, places = (np.full((*own, ORDERS, 3), np.nan) for own in (shape, hidden.shape))
     usual, lengths, guides = np.ones(shape), np.ones(shape), np.zeros(shape, int)
     for link, ends in enumerate(skeleton.ends):
-        for start, stop in runs(hidden[:, ends].any(axis=1)):
+        for start, stop in runs(hidden[:, ends[0]] | hidden[:, ends[1]]):
             gap = slice(frames.start + start, frames.start + stop)
             numbers = np.arange(gap.start - SPARE, gap.stop + SPARE)
             echoes = find_echoes(skeleton, link, gap, numbers)

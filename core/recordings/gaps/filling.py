@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 from stridegym.core.errors import InputError
 from stridegym.core.linkage.bridging import bridge, hold
 from stridegym.core.recordings.gaps.expecting import GUIDES, SPARE, expect
-from stridegym.core.recordings.gaps.notes import Filled, Gap
+from stridegym.core.recordings.gaps.notes import Filled, Gap, Method
 from stridegym.core.recordings.gaps.skeleton import BONES, TIES, Pair, Skeleton
 from stridegym.core.recordings.signals import fill_gaps, is_seen, runs
 
@@ -61,7 +61,7 @@ def fill_joints(
     given = _checked(paths, rate, cutoff)
     splined = {name: fill_gaps(path, rate, cutoff) for name, path in given.items()}
     filled = {name: path.copy() for name, path in splined.items()}
-    guides = {name: np.full(len(path), -1) for name, path in given.items()}
+    guides = {name: np.zeros(len(path), int) for name, path in given.items()}
     ends = {end for pair in (*bones, *ties) if set(pair) <= given.keys() for end in pair}
     linked = {name: path for name, path in splined.items() if name in ends}
     if not all(is_seen(path).all() for path in linked.values()):
@@ -73,15 +73,16 @@ def fill_joints(
     gaps = []
     for name, path in given.items():
         is_filled, is_splined = is_seen(filled[name]), is_seen(splined[name])
-        kinds = ((None, ~is_filled), ("spline", is_splined), ("linkage", is_filled & ~is_splined))
-        for method, own in kinds:
-            for first, stop in runs(own & ~is_seen(path)).tolist():
+        kinds: dict[Method, np.ndarray] = {
+            "spline": is_splined & ~is_seen(path),
+            "linkage": is_filled & ~is_splined,
+            None: ~is_filled,
+        }
+        for method, own in kinds.items():
+            for first, stop in runs(own).tolist():
                 times = (start + first / rate, start + (stop - 1) / rate)
-                guide = (
-                    GUIDES[np.sort(guides[name][first:stop])[(stop - first) // 2]]
-                    if method == "linkage"
-                    else None
-                )
+                commonest = GUIDES[np.bincount(guides[name][first:stop]).argmax()]
+                guide = commonest if method == "linkage" else None
                 gaps.append(Gap(name, slice(first, stop), *times, method, guide))
     return Filled(filled, tuple(sorted(gaps, key=lambda gap: gap.start)))
 

@@ -7,6 +7,8 @@ import numpy as np
 
 from stridegym.core.recordings.signals import LONGEST_GAP, fill_gaps, is_seen, runs
 
+Method = Literal["spline", "linkage"] | None
+
 _MOST_NAMED = 6
 
 
@@ -28,7 +30,7 @@ class Gap:
     frames: slice
     start: float
     end: float
-    method: Literal["spline", "linkage"] | None
+    method: Method
     guide: str | None = None
 
     def __str__(self) -> str:

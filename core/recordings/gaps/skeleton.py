@@ -87,12 +87,12 @@ class Skeleton:
         """The smoothed vectors to the first ends from the second, NaN if either end is -1."""
         own = self.smoothed[frames]
         spans = own[:, ends[:, 0]] - own[:, ends[:, 1]]
-        return np.where((ends >= 0).all(axis=1)[:, None], spans, np.nan)
+        return np.where(ends.min(axis=1, keepdims=True) >= 0, spans, np.nan)
 
     def axes(self, frames: slice) -> np.ndarray:
         """Three rows: the direction in which the bones reach least, then their plane of swing."""
         spans = self.spans(frames, self.ends[self.is_bone]).reshape(-1, 3)
-        spans = spans[np.isfinite(spans).all(axis=1)]
+        spans = spans[~np.isnan(spans[:, 0])]
         return np.linalg.eigh(spans.T @ spans)[1].T
 
 
