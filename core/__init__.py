@@ -8,6 +8,7 @@ from stridegym.core.simulator import Contact, Simulator
 from stridegym.core.strides.cycle import GaitCycle
 from stridegym.core.strides.periodic import solve_stride
 from stridegym.core.strides.stride import Stride
+from stridegym.core.terrain import Terrain
 
 __all__ = [
     "Contact",
@@ -19,6 +20,7 @@ __all__ = [
     "SolveError",
     "Stride",
     "StridegymError",
+    "Terrain",
     "anatomy",
     "solve_stride",
 ]

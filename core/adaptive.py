@@ -40,19 +40,24 @@ def advance(probe: Probe, duration: float, method: str, tolerance: float, max_st
     margin.terminal = headroom.terminal = True  # type: ignore[attr-defined]
     if not fixed_steps(0):
         return False
+    if duration:
+        probe.watch()
     while (start := s[NOW.time]) < duration:
+        # A terrain is watched for mishaps as often as the default integrator would.
+        end = min(start + max_step, duration) if probe.on_terrain else duration
         state = np.append(probe.present, (s[sheet.WORK], s[sheet.POSITIVE_WORK]))
         if margin(start, state) > 0:
             path = solve_ivp(
-                rate, (start, duration), state, method, events=(margin, headroom),
+                rate, (start, end), state, method, events=(margin, headroom),
                 rtol=tolerance, atol=tolerance, max_step=max_step,
             )  # fmt: skip
             if not path.success or path.t_events[1].size:
                 return False
             probe.place(NOW, path.t[-1], path.y[:, -1])
             s[sheet.WORK], s[sheet.POSITIVE_WORK] = path.y[-2:, -1]
-        stalled = s[NOW.time] < min(start + _BRIDGE, duration)
+        stalled = s[NOW.time] < min(start + _BRIDGE, end)
         s[sheet.STEP] = min(_BRIDGE, duration - s[NOW.time])
         if not fixed_steps(int(stalled)):
             return False
+        probe.watch()
     return True

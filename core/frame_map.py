@@ -4,13 +4,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stridegym.core.body.model import Model
-from stridegym.core.engine import sheet
+from stridegym.core.engine import on_ground, sheet
 from stridegym.core.engine.body import Structure, parameters
 from stridegym.core.engine.contact import PLANTED_GAP
-from stridegym.core.engine.program import program
 from stridegym.core.engine.routines import Variant
-from stridegym.core.engine.transitions import advance_states
+from stridegym.core.engine.transitions import advance_states, measure_gaps
 from stridegym.core.kinematics import sole_gaps
+from stridegym.core.terrain import write_outlines
+from stridegym.core.terrain.terrain import Terrain, checked_terrain
 
 NO_SOLE = -1
 _STATE_STEP, _TORQUE_STEP = 1e-4, 1e-2
@@ -19,13 +20,21 @@ _STATE_STEP, _TORQUE_STEP = 1e-4, 1e-2
 class FrameMap:
     """Simulates many frames at once. A state is `q` then `v`; torques are two rows of joints."""
 
-    def __init__(self, model: Model) -> None:
-        self.model = model
-        self._variant = Variant(Structure.of(model), control_points=2)
-        self._block = sheet.allocate(1)[0]
+    def __init__(self, model: Model, terrain: Terrain | None = None) -> None:
+        self.model, self._terrain = model, checked_terrain(terrain)
+        self._variant = Variant(Structure.of(model), 2, terrain=terrain is not None)
+        self._block = sheet.allocate(1, self._variant.terrain)[0]
         values = parameters(model)
         self._block[sheet.BODY : sheet.BODY + len(values)] = values[:, None]
         self._block[sheet.STEP], self._block[sheet.PROFILE_RATE] = sheet.SUBSTEP, 1 / sheet.FRAME
+        if terrain:
+            write_outlines(model, self._block)
+            self._block[sheet.TABLE_ROWS] = len(terrain.table)
+
+    @property
+    def terrain(self) -> Terrain | None:
+        """The ground; None is level. For another, make a new map, which is quick."""
+        return self._terrain
 
     def __call__(
         self, states: ArrayLike, torques: ArrayLike, planted: ArrayLike = NO_SOLE
@@ -34,20 +43,34 @@ class FrameMap:
 
         `planted` gives, for each, a sole to put at rest on the ground first, or `NO_SOLE`.
         """
+        return self.with_mishaps(states, torques, planted)[0]
+
+    def with_mishaps(
+        self, states: ArrayLike, torques: ArrayLike, planted: ArrayLike = NO_SOLE
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The same, and each frame's mishap as an index of `strikes.MISHAPS`: 0 for none."""
         states = np.array(states, dtype=float, order="C").reshape(-1, 2 * self.model.dof)
         shape = (len(states), 2 * len(self.model.joints))
         profiles = np.array(torques, dtype=float, order="C").reshape(shape)
         soles = np.full(len(states), planted, dtype=np.int64)
         if (soles >= len(self.model.soles)).any():
             raise IndexError(f"The body has only {len(self.model.soles)} soles to plant.")
-        results = np.empty_like(states)
-        code = program(self._variant, lanes=True)
-        advance_states(code, self._block, states, profiles, soles, results)
-        return results
+        results, mishaps = np.empty_like(states), np.zeros(len(states), np.int64)
+        advance_states(self._code(), self._block, states, profiles, soles, results, mishaps)
+        return results, mishaps
+
+    def sole_gaps(self, states: np.ndarray) -> np.ndarray:
+        """For each state, each sole's distance from the ground that can bear it, m."""
+        if self.terrain is None:
+            return sole_gaps(self.model, states[:, : self.model.dof])
+        states = np.array(states, dtype=float, order="C").reshape(-1, 2 * self.model.dof)
+        gaps = np.empty((len(states), len(self.model.soles)))
+        measure_gaps(self._code(), self._block, states, gaps)
+        return gaps
 
     def planted_soles(self, states: np.ndarray) -> np.ndarray:
         """For each state, the sole that is on the ground, or `NO_SOLE`."""
-        gaps = sole_gaps(self.model, states[:, : self.model.dof])
+        gaps = self.sole_gaps(states)
         return np.where(gaps.min(axis=1) < PLANTED_GAP, gaps.argmin(axis=1), NO_SOLE)
 
     def linearize(self, states: np.ndarray, torques: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -65,3 +88,7 @@ class FrameMap:
         ends = self(cases[:, :size], cases[:, size:], planted).reshape(count, 2, len(steps), size)
         jacobians = (ends[:, 0] - ends[:, 1]).transpose(0, 2, 1) / (2 * steps)
         return jacobians[:, :, :size], jacobians[:, :, size:]
+
+    def _code(self) -> np.ndarray:
+        tables = self.terrain.table if self.terrain else None
+        return on_ground.program(self._variant, tables, lanes=True)

@@ -54,10 +54,16 @@ def energy(model: Model, q: ArrayLike, v: ArrayLike) -> np.ndarray:
     return kinetic_energy(model, q, v) + potential_energy(model, q)
 
 
-def center_of_pressure(model: Model, q: ArrayLike, sole_forces: ArrayLike) -> np.ndarray:
-    """The x at which the ground's force acts. It is NaN while the ground bears no load."""
+def center_of_pressure(
+    model: Model, q: ArrayLike, sole_forces: ArrayLike, sole_normals: ArrayLike = (0.0, 1.0)
+) -> np.ndarray:
+    """The x at which the ground's force acts. It is NaN while the ground bears no load.
+
+    `sole_normals` point out of the ground where each sole touches it.
+    """
     upward = np.asarray(sole_forces, dtype=float)[..., 1]
     places = pose(model, *as_coordinates(model, q)).sole_centers[..., 0]
+    places = places - np.asarray(sole_normals)[..., 0] * [sole.radius for sole in model.soles]
     total = upward.sum(axis=-1)
     return (places * upward).sum(axis=-1) / np.where(total > 0, total, np.nan)
 

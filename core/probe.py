@@ -7,7 +7,6 @@ import numpy as np
 from stridegym.core.engine import routines, sheet
 from stridegym.core.engine.compiling import kernel
 from stridegym.core.engine.modes import run
-from stridegym.core.engine.program import program
 from stridegym.core.engine.routines import Variant
 from stridegym.core.engine.sheet import NOW, PROBE
 
@@ -27,8 +26,8 @@ class Linearization(NamedTuple):
 
 
 @kernel
-def _evaluate(code: np.ndarray, block: np.ndarray) -> None:
-    run(code, block[:, 0], routines.EVALUATE)
+def _run(code: np.ndarray, block: np.ndarray, routine: int) -> None:
+    run(code, block[:, 0], routine)
 
 
 class Probe:
@@ -37,10 +36,10 @@ class Probe:
     A state is `q` followed by `v`.
     """
 
-    def __init__(self, variant: Variant, block: np.ndarray) -> None:
-        self.code, self.block, self.column = program(variant), block, block[:, 0]
+    def __init__(self, variant: Variant, code: np.ndarray, block: np.ndarray) -> None:
+        self.code, self.block, self.column = code, block, block[:, 0]
         self.structure, self._control_points = variant.structure, variant.control_points
-        self.dof = variant.structure.dof
+        self.dof, self.on_terrain = variant.structure.dof, variant.terrain
 
     @property
     def present(self) -> np.ndarray:
@@ -60,8 +59,13 @@ class Probe:
     def rate(self, time: float, state: np.ndarray) -> np.ndarray:
         """The rate of a state. Its forces and guards are left in the rows of `PROBE`."""
         self.place(PROBE, time, state)
-        _evaluate(self.code, self.block)
+        _run(self.code, self.block, routines.EVALUATE)
         return np.concatenate([self.rows(PROBE.v, self.dof), self.rows(PROBE.a, self.dof)])
+
+    def watch(self) -> None:
+        """On a terrain, look for mishaps on the way to the state that was last evaluated."""
+        if self.on_terrain:
+            _run(self.code, self.block, routines.WATCH)
 
     def linearize(self) -> Linearization:
         """Central differences about the present state and torque."""

@@ -1,33 +1,29 @@
-"""One body on level ground, advanced by joint torques."""
+"""One body on level ground or on a terrain, advanced by joint torques."""
 
-import enum
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stridegym.core import mechanics
 from stridegym.core.body.model import Model
-from stridegym.core.engine import contact, sheet, stepper
+from stridegym.core.body.parts import as_number
+from stridegym.core.engine import on_ground, sheet, stepper
 from stridegym.core.engine.body import Structure, parameters
-from stridegym.core.engine.program import program
 from stridegym.core.engine.routines import Variant
 from stridegym.core.engine.sheet import NOW
 from stridegym.core.errors import DivergenceError, InputError, unknown
 from stridegym.core.probe import Linearization, Probe
+from stridegym.core.readings import Contact, Readings
+from stridegym.core.terrain import write_outlines
+from stridegym.core.terrain.terrain import Terrain, checked_terrain
+
+__all__ = ["INTEGRATORS", "Contact", "Simulator", "Snapshot", "checked_array"]
 
 MAX_SUBSTEPS = 10_000_000
 INTEGRATORS = ("RK4", "DOP853", "RK45", "BDF", "Radau", "LSODA")
-
-
-class Contact(enum.IntEnum):
-    """What a sole is doing."""
-
-    SLIDING_BACKWARD = int(contact.SLIDING_BACKWARD)
-    AIRBORNE = int(contact.AIRBORNE)
-    SLIDING_FORWARD = int(contact.SLIDING_FORWARD)
-    ROLLING = int(contact.ROLLING)
+_SETTINGS = ("model", "terrain", "substep", "integrator", "tolerance")
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +33,7 @@ class Snapshot:
     model: Model
     variant: Variant
     column: np.ndarray
+    terrain: Terrain | None = None
 
 
 def checked_array(values: ArrayLike, name: str, *shapes: tuple[int, ...]) -> np.ndarray:
@@ -53,8 +50,10 @@ def checked_array(values: ArrayLike, name: str, *shapes: tuple[int, ...]) -> np.
     return array
 
 
-class Simulator:
+class Simulator(Readings):
     """A model and its state. It can be copied and pickled at any time.
+
+    Each argument is also an attribute that can be set. It takes effect at the next `advance`.
 
     Args:
         model: The body.
@@ -62,6 +61,7 @@ class Simulator:
         integrator: "RK4" is the compiled, fixed-step integrator of the environments. The other
             `INTEGRATORS` are SciPy's adaptive ones: far slower, and meant as accuracy references.
         tolerance: The relative and absolute error that an adaptive step may make.
+        terrain: The ground, if it is not level.
     """
 
     def __init__(
@@ -70,123 +70,115 @@ class Simulator:
         substep: float = sheet.SUBSTEP,
         integrator: str = "RK4",
         tolerance: float = 1e-10,
+        terrain: Terrain | None = None,
     ) -> None:
-        if not isinstance(model, Model):
-            raise InputError(f"model must be a Model, not {model!r}. Make one with Model.load.")
-        if not 0 < substep <= sheet.FRAME:
-            raise InputError(f"substep must be above 0 and at most 1/60 s, not {substep}.")
-        if integrator not in INTEGRATORS:
-            raise unknown("integrator", integrator, INTEGRATORS)
-        if not 1e-13 <= tolerance <= 1e-3:
-            raise InputError(f"tolerance must be from 1e-13 to 1e-3, not {tolerance}.")
-        self.model, self.substep = model, substep
-        self.integrator, self.tolerance = integrator, tolerance
-        self._variant = Variant(Structure.of(model), control_points=2)
-        self._blocks = sheet.allocate(1)
-        values = parameters(model)
-        self._column[sheet.BODY : sheet.BODY + len(values)] = values
+        self._variant = Variant(Structure.of(_checked_model(model)), control_points=2)
+        self._blocks, self._is_shared = sheet.allocate(1), False
+        self._terrain: Terrain | None = None
+        self._tables: np.ndarray | None = None
+        self._take_model(model)
+        self.substep, self.integrator, self.tolerance = substep, integrator, tolerance
+        self.terrain = terrain
 
     @classmethod
-    def sharing(cls, model: Model, blocks: np.ndarray, control_points: int) -> "Simulator":
-        """A simulator whose state is that of the first runner in an environment's `blocks`."""
+    def sharing(
+        cls, model: Model, blocks: np.ndarray, control_points: int, tables: np.ndarray | None = None
+    ) -> "Simulator":
+        """A simulator whose state is that of the first runner in an environment's `blocks`.
+
+        On a terrain, `tables` are those that the runner's column points into.
+        """
         simulator = cls(model)
-        simulator._blocks = blocks
-        simulator._variant = Variant(simulator._variant.structure, control_points)
+        simulator._blocks, simulator._tables, simulator._is_shared = blocks, tables, True
+        structure = simulator._variant.structure
+        simulator._variant = Variant(structure, control_points, terrain=tables is not None)
         return simulator
 
-    @property
-    def q(self) -> np.ndarray:
-        """A copy of the coordinates."""
-        return self._rows(NOW.q, self._variant.structure.dof)
+    def __setattr__(self, name: str, value: Any) -> None:
+        # A subclass may have attributes of its own.
+        if name[0] != "_" and name not in _SETTINGS and type(self) is Simulator:
+            if hasattr(Simulator, name):
+                raise AttributeError(
+                    f"A simulator's {name} cannot be set. Use set_state or advance."
+                )
+            raise AttributeError(str(unknown("simulator setting", name, _SETTINGS)))
+        super().__setattr__(name, value)
 
     @property
-    def v(self) -> np.ndarray:
-        """A copy of the velocities."""
-        return self._rows(NOW.v, self._variant.structure.dof)
+    def model(self) -> Model:
+        """The body. Another with the same tree can be set, and takes over the state."""
+        return self._model
+
+    @model.setter
+    def model(self, model: Model) -> None:
+        old, new = self._variant.structure, Structure.of(_checked_model(model))
+        if replace(new, zeros=old.zeros) != old:
+            raise InputError(f"The body {model.name!r} has another tree. Make a new Simulator.")
+        if not self._is_shared:
+            self._take_model(model)
+            return
+        values = parameters(model)
+        in_force = self._rows(sheet.BODY, len(values))
+        self._refuse_if_shared("body", not np.allclose(values, in_force, rtol=1e-9, atol=1e-12))
+        self._model = model
 
     @property
-    def acceleration(self) -> np.ndarray:
-        """The rate of `v`, under the latest torque."""
-        return self._rows(NOW.a, self._variant.structure.dof)
+    def terrain(self) -> Terrain | None:
+        """The ground; None is level. Setting another keeps `q` and `v`, as `set_state` would."""
+        if self._is_shared and self._tables is not None:
+            first, rows = self._rows(sheet.TABLE_START, 2).astype(int)
+            return Terrain.from_table(self._tables[first : first + rows]) if rows else None
+        return self._terrain
+
+    @terrain.setter
+    def terrain(self, terrain: Terrain | None) -> None:
+        if checked_terrain(terrain) == self.terrain:
+            return
+        self._refuse_if_shared("terrain", True)
+        q, v = self.q, self.v
+        self._terrain, self._tables = terrain, terrain.table if terrain else None
+        self._variant = replace(self._variant, terrain=terrain is not None)
+        self._blocks = sheet.allocate(1, self._variant.terrain)
+        if terrain:
+            self._column[sheet.TABLE_ROWS] = len(terrain.table)
+        self._take_model(self._model)
+        self.set_state(q, v)
 
     @property
-    def torque(self) -> np.ndarray:
-        """What the motors deliver now, after their limits, N m."""
-        return self._rows(NOW.torque, self._variant.structure.joints)
+    def substep(self) -> float:
+        """The longest integration step, s."""
+        return self._substep
+
+    @substep.setter
+    def substep(self, value: float) -> None:
+        if not 0 < (substep := as_number(value, "substep")) <= sheet.FRAME * (1 + 1e-7):
+            raise InputError(f"substep must be above 0 and at most 1/60 s, not {value}.")
+        self._refuse_if_shared("substep", substep != sheet.SUBSTEP)
+        self._substep = substep
 
     @property
-    def contacts(self) -> tuple[Contact, ...]:
-        """What each sole is doing."""
-        return tuple(Contact(int(mode)) for mode in self._rows(sheet.MODES, len(self.model.soles)))
+    def integrator(self) -> str:
+        """One of `INTEGRATORS`."""
+        return self._integrator
+
+    @integrator.setter
+    def integrator(self, name: str) -> None:
+        if not isinstance(name, str) or name not in INTEGRATORS:
+            raise unknown("integrator", name, INTEGRATORS)
+        self._refuse_if_shared("integrator", name != "RK4")
+        self._integrator = str(name)
 
     @property
-    def sole_forces(self) -> np.ndarray:
-        """The ground's force (x, y) on each sole, N."""
-        return self._rows(NOW.force, 2 * len(self.model.soles)).reshape(-1, 2)
+    def tolerance(self) -> float:
+        """The error that a step of an adaptive integrator may make."""
+        return self._tolerance
 
-    @property
-    def ground_force(self) -> np.ndarray:
-        """The ground's force (x, y) summed over the soles, N."""
-        return self.sole_forces.sum(axis=0)
-
-    @property
-    def impact_impulses(self) -> np.ndarray:
-        """The sum of the impacts (x, y) on each sole since the state was set, N s."""
-        return self._rows(sheet.IMPACT, 2 * len(self.model.soles)).reshape(-1, 2)
-
-    @property
-    def work(self) -> float:
-        """The motors' net work since the state was set, J."""
-        return float(self._column[sheet.WORK])
-
-    @property
-    def positive_work(self) -> float:
-        """The same, counting each joint only while it does positive work, J."""
-        return float(self._column[sheet.POSITIVE_WORK])
-
-    @property
-    def evaluations(self) -> int:
-        """How often the equations of motion were evaluated since the state was set."""
-        return int(self._column[sheet.EVALUATIONS])
-
-    @property
-    def center_of_pressure(self) -> float:
-        """The x at which the ground's force acts, m. It is NaN in flight."""
-        return float(mechanics.center_of_pressure(self.model, self.q, self.sole_forces))
-
-    @property
-    def joint_forces(self) -> np.ndarray:
-        """For each joint, the force (x, y) of the parent on the child, N."""
-        if not self._rows(NOW.a, sheet.MAX_DOF).any() and not self._column[NOW.posedness]:
-            return np.zeros((len(self.model.joints), 2))  # cleared by `set_state`
-        loads = self._rows(sheet.LOADS, 3 * len(self.model.segments)).reshape(-1, 3)
-        motion = self.q, self.v, self.acceleration
-        return mechanics.joint_forces(self.model, *motion, self.sole_forces, loads)
-
-    @property
-    def center_of_mass(self) -> np.ndarray:
-        """The whole body's centre of mass (x, y), m."""
-        return mechanics.center_of_mass(self.model, self.q)
-
-    @property
-    def momentum(self) -> np.ndarray:
-        """Linear momentum (x, y), N s."""
-        return mechanics.momentum(self.model, self.q, self.v)
-
-    @property
-    def angular_momentum(self) -> float:
-        """About the centre of mass, counter-clockwise, N m s."""
-        return float(mechanics.angular_momentum(self.model, self.q, self.v))
-
-    @property
-    def kinetic_energy(self) -> float:
-        """Of the segments' translation and rotation, J."""
-        return float(mechanics.kinetic_energy(self.model, self.q, self.v))
-
-    @property
-    def energy(self) -> float:
-        """Kinetic, of height above the ground, and of compressed end stops, J."""
-        return float(mechanics.energy(self.model, self.q, self.v))
+    @tolerance.setter
+    def tolerance(self, value: float) -> None:
+        if not 1e-13 <= (tolerance := as_number(value, "tolerance")) <= 1e-3:
+            raise InputError(f"tolerance must be from 1e-13 to 1e-3, not {value}.")
+        self._refuse_if_shared("tolerance", self._is_shared and tolerance != self._tolerance)
+        self._tolerance = tolerance
 
     def linearize(self, torque: ArrayLike | None = None) -> Linearization:
         """The motion near the present state, while each sole keeps doing what it does.
@@ -194,24 +186,28 @@ class Simulator:
         Args:
             torque: What to linearise about, N m. By default, what the motors deliver now.
         """
-        twin = Simulator(self.model)
+        twin = Simulator(self.model, terrain=self.terrain)
         twin.restore(self.snapshot())
         torque = self.torque if torque is None else torque
         twin.advance(checked_array(torque, "torque", self.torque.shape), 0.0)
-        return Probe(twin._variant, twin._blocks[0]).linearize()
+        return Probe(twin._variant, twin._code(), twin._blocks[0]).linearize()
 
     def snapshot(self) -> Snapshot:
         """The exact state, contacts and totals included, for `restore`."""
-        return Snapshot(self.model, self._variant, self._column.copy())
+        return Snapshot(self.model, self._variant, self._column.copy(), self.terrain)
 
     def restore(self, snapshot: Snapshot) -> None:
-        """Return to a `snapshot` of the same body. What follows repeats bit for bit."""
+        """Return to a `snapshot` of the same body and ground. What follows repeats bit for bit."""
         if not isinstance(snapshot, Snapshot) or snapshot.model != self.model:
             raise InputError("restore needs the snapshot() of a simulator with an equal model.")
+        if snapshot.terrain != self.terrain:
+            raise InputError("The snapshot is of another terrain. Set that terrain first.")
+        place = self._rows(sheet.TABLE_START, 2)  # among this simulator's own tables
         self._column[:], self._variant = snapshot.column, snapshot.variant
+        self._column[sheet.TABLE_START :][:2] = place
 
     def set_state(self, q: ArrayLike, v: ArrayLike) -> None:
-        """Set coordinates and velocities exactly, and clear torques, forces and totals.
+        """Set coordinates and velocities exactly, and clear torques, forces, totals and mishap.
 
         The next `advance`, even by zero seconds, finds the contacts from the state alone: it lifts
         a sunken sole to the ground, and applies the impact of one that moves into it.
@@ -219,7 +215,9 @@ class Simulator:
         dof = self._variant.structure.dof
         q, v = checked_array(q, "q", (dof,)), checked_array(v, "v", (dof,))
         s = self._column
-        s[: sheet.BODY] = s[sheet.OVERSHOOT.time :] = 0.0
+        s[: sheet.BODY] = s[sheet.OVERSHOOT.time : sheet.TABLE_START] = 0.0
+        if self._variant.terrain:
+            on_ground.forget.py_func(s)
         s[NOW.q : NOW.q + dof], s[NOW.v : NOW.v + dof] = q, v
 
     def advance(self, torque: ArrayLike, duration: float, loads: ArrayLike | None = None) -> None:
@@ -245,6 +243,7 @@ class Simulator:
                 f"torque has shape {np.shape(torque)}. Give {structure.joints} values, "
                 f"or up to {sheet.MAX_CONTROL_POINTS} rows of them."
             )
+        duration = as_number(duration, "duration")
         if not 0 <= duration <= MAX_SUBSTEPS * self.substep:
             limit = MAX_SUBSTEPS * self.substep
             raise InputError(f"duration must be from 0 to {limit:.0f} s, not {duration}.")
@@ -252,7 +251,7 @@ class Simulator:
             loads = checked_array(loads, "loads", (len(structure.parents), 3))
         if len(points) == 1:
             points = points.repeat(2, axis=0)
-        before, s = self.snapshot(), self._column
+        before, s = (self._column.copy(), self._variant), self._column
         substeps = math.ceil(duration / self.substep * (1 - 1e-12))
         s[sheet.PROFILE : sheet.PROFILE + points.size] = points.ravel()
         s[NOW.time], s[sheet.STEP] = 0.0, duration / max(substeps, 1)
@@ -260,33 +259,49 @@ class Simulator:
         s[sheet.LOADS : sheet.LOADS + 3 * len(structure.parents)] = (
             0.0 if loads is None else np.ravel(loads)
         )
-        self._variant = Variant(structure, len(points), loads is not None)
+        self._variant = Variant(structure, len(points), loads is not None, self._variant.terrain)
         if self.integrator == "RK4":
-            sound = stepper.advance(program(self._variant), self._blocks[0], 0, substeps, 0.0, 0.0)
+            sound = stepper.advance(self._code(), self._blocks[0], 0, substeps, 0.0, 0.0)
         else:
             from stridegym.core import adaptive  # SciPy's integrators are slow to import
 
-            probe = Probe(self._variant, self._blocks[0])
+            probe = Probe(self._variant, self._code(), self._blocks[0])
             sound = adaptive.advance(probe, duration, self.integrator, self.tolerance, self.substep)
         self._keep_if(sound, before)
 
     def push(self, impulse: ArrayLike) -> None:
         """Apply an impulse (x, y), in N s, at the root segment's centre of mass."""
         x, y = checked_array(impulse, "impulse", (2,))
-        before = self.snapshot()
-        self._keep_if(stepper.advance(program(self._variant), self._blocks[0], 0, 0, x, y), before)
+        before = self._column.copy(), self._variant
+        self._keep_if(stepper.advance(self._code(), self._blocks[0], 0, 0, x, y), before)
 
-    def _keep_if(self, sound: bool, before: Snapshot) -> None:
+    def _keep_if(self, sound: bool, before: tuple[np.ndarray, Variant]) -> None:
         if not sound:
-            self.restore(before)
+            self._column[:], self._variant = before
             raise DivergenceError(
                 "The simulation diverged, so the state was left as it was. Use smaller torques "
                 "or impulses, a body with torque limits, or a shorter substep."
             )
 
-    @property
-    def _column(self) -> np.ndarray:
-        return self._blocks[0, :, 0]
+    def _code(self) -> np.ndarray:
+        return on_ground.program(self._variant, self._tables)
 
-    def _rows(self, first: int, count: int) -> np.ndarray:
-        return self._blocks[0, first : first + count, 0].copy()
+    def _take_model(self, model: Model) -> None:
+        values, self._model = parameters(model), model
+        self._column[sheet.BODY : sheet.BODY + len(values)] = values
+        self._variant = replace(self._variant, structure=Structure.of(model))
+        if self._variant.terrain:
+            write_outlines(model, self._column)
+
+    def _refuse_if_shared(self, what: str, differs: bool) -> None:
+        if self._is_shared and differs:
+            raise InputError(
+                f"This simulator is an environment's, whose steps would ignore another {what}. "
+                "Use the environment's own settings, or make a Simulator(env.unwrapped.model)."
+            )
+
+
+def _checked_model(model: object) -> Model:
+    if not isinstance(model, Model):
+        raise InputError(f"model must be a Model, not {model!r}. Make one with Model.load.")
+    return model

@@ -4,16 +4,19 @@ import dataclasses
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
 from stridegym.core.body.file import read_body
 from stridegym.core.body.mjcf import to_mjcf
-from stridegym.core.body.parts import Joint, Segment, Sole, Vector, times
+from stridegym.core.body.parts import Joint, Segment, Sole, Vector, as_number, make_plain, times
 from stridegym.core.errors import InputError, unknown
 from stridegym.core.files import PathLike
 from stridegym.core.settings import build, setting
+
+if TYPE_CHECKING:
+    from stridegym.core.terrain import Terrain
 
 MAX_SEGMENTS = 16
 MAX_SOLES = 2
@@ -36,6 +39,8 @@ class Model:
     friction: float = setting(1.0, low=0.0)
 
     def __post_init__(self) -> None:
+        make_plain(self, ("height", "gravity", "friction"), ("anchor",))
+        object.__setattr__(self, "segments", tuple(self.segments))
         if problem := next(iter(_problems(self)), None):
             raise InputError(f"The body {self.name!r} is impossible: {problem}.")
 
@@ -59,9 +64,13 @@ class Model:
         """Plain data, fit for JSON."""
         return dataclasses.asdict(self)
 
-    def to_mjcf(self, timestep: float = 1 / 480) -> str:
+    def to_mjcf(self, timestep: float = 1 / 480, terrain: "Terrain | None" = None) -> str:
         """The body as a MuJoCo model: x forward, z up, and `qpos` equal to our `q`."""
-        return to_mjcf(self, timestep)
+        if terrain is None:
+            return to_mjcf(self, as_number(timestep, "timestep"))
+        if not hasattr(terrain, "corners"):
+            raise InputError(f"terrain must be a Terrain or None, not {terrain!r:.60}.")
+        return terrain.to_mjcf(self, timestep)
 
     @property
     def mass(self) -> float:
@@ -126,10 +135,12 @@ class Model:
         Torques grow with mass times height, and joint speeds fall with height. `lengths` sets
         single segments in metres; a name without its side, such as "thigh", sets both.
         """
-        lengths = lengths or {}
-        for what, value in {"mass": mass, "height": height, **lengths}.items():
-            if value is not None and not 0 < value < math.inf:
-                raise InputError(f"A body's {what} must be a positive number, not {value}.")
+        if lengths is not None and not hasattr(lengths, "items"):
+            raise InputError(f"lengths must map names of segments to metres, not {lengths!r}.")
+        mass = None if mass is None else _size("mass", mass)
+        height = None if height is None else _size("height", height)
+        pairs = () if lengths is None else lengths.items()
+        lengths = {name: _size(name, length) for name, length in pairs if length is not None}
         names = {name for s in self.segments for name in (s.name, _without_side(s.name))}
         for name in lengths.keys() - names:
             raise unknown("segment", name, names)
@@ -156,6 +167,12 @@ class Model:
             for s in self.segments
         )
         return replace(self, height=height or self.height, segments=segments)
+
+
+def _size(what: str, value: Any) -> float:
+    if not 0 < (size := as_number(value, f"A body's {what}")) < math.inf:
+        raise InputError(f"A body's {what} must be a positive number, not {value}.")
+    return size
 
 
 def _without_side(name: str) -> str:

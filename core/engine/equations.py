@@ -24,13 +24,32 @@ STOP_DAMPING_DEPTH = 0.1
 
 
 class Contact(NamedTuple):
-    """The lowest point of a sole. Pairs are (along the ground, up)."""
+    """The point of a sole that is nearest the ground. Pairs are (along the ground, up)."""
 
     gap: Scalar
     jacobian: tuple[Sparse, Sparse]
     velocity: Pair
     bias: Pair
     """The rate of `velocity` is `jacobian` times the accelerations, plus this."""
+    normal: Pair = (0.0, 1.0)
+    """Which way is up from the ground, in world axes."""
+
+    def in_world_axes(self, along: Scalar, up: Scalar) -> Pair:
+        x, y = self.normal
+        return y * along + x * up, y * up - x * along
+
+
+class Frame(NamedTuple):
+    """A segment's origin, and the sine and cosine of its angle."""
+
+    x: Scalar
+    y: Scalar
+    sin: Scalar
+    cos: Scalar
+
+    def place(self, x: Scalar, y: Scalar) -> Pair:
+        """Where a point of the segment is."""
+        return self.x + (self.cos * x - self.sin * y), self.y + (self.sin * x + self.cos * y)
 
 
 class Terms(NamedTuple):
@@ -44,6 +63,7 @@ class Terms(NamedTuple):
     """The Jacobian of each segment's origin."""
     root_center: tuple[Sparse, Sparse]
     """The Jacobian of the root's centre of mass."""
+    frames: list[Frame]
 
 
 def is_zero(value: Scalar) -> bool:
@@ -95,13 +115,14 @@ def terms(ops: Any, body: Body, q: Sequence[Scalar], v: Sequence[Scalar]) -> Ter
     moments = [turned(i, link.moment_x, link.moment_y) for i, link in enumerate(links)]
     arms: list[Pair] = [(0.0, 0.0)]
     origins = [({n: 1.0}, {n + 1: 1.0}) if structure.free else ({}, {})]
-    heights = [position[n + 1] if structure.free else 0.0]
+    x, y = position[n:] if structure.free else (0.0, 0.0)
+    frames = [Frame(x, y, *turns[0])]
     field: list[Pair] = [(0.0, gravity)]
     for child, parent in list(enumerate(parents))[1:]:
         arm = turned(parent, links[child].attach_x, links[child].attach_y)
         arms.append(arm)
         origins.append(extended(origins[parent], parent, arm))
-        heights.append(heights[parent] + arm[1])
+        frames.append(Frame(frames[parent].x + arm[0], frames[parent].y + arm[1], *turns[child]))
         field.append(_minus(field[parent], arm, spin[parent]))
 
     mass: list[Sparse] = []
@@ -127,14 +148,14 @@ def terms(ops: Any, body: Body, q: Sequence[Scalar], v: Sequence[Scalar]) -> Ter
         bias = _minus(field[foot], center, spin[foot])
         contacts.append(
             Contact(
-                gap=heights[foot] + center[1] - circle.radius,
+                gap=frames[foot].y + center[1] - circle.radius,
                 jacobian=(along, up),
                 velocity=(dot(along, rate), dot(up, rate)),
                 bias=(bias[0], bias[1] - gravity),
             )
         )
     root_arm = turned(0, body.globals.root_center_x, body.globals.root_center_y)
-    return Terms(mass, force, contacts, origins, extended(origins[0], 0, root_arm))
+    return Terms(mass, force, contacts, origins, extended(origins[0], 0, root_arm), frames)
 
 
 def _cross(a: Pair, b: Pair) -> Scalar:

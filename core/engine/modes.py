@@ -16,7 +16,7 @@ from stridegym.core.engine.contact import (
     SLIDING_FORWARD,
     SPEED_TOLERANCE,
 )
-from stridegym.core.engine.program import DOF, SINGLE, SOLES, call
+from stridegym.core.engine.program import DOF, GROUND, SINGLE, SOLES, call, call_ground
 from stridegym.core.engine.sheet import (
     GAPS,
     IMPULSE,
@@ -42,7 +42,10 @@ _DEEPEST_PROJECTION = 0.01  # m; a body sunk further is lifted whole
 
 @helper
 def run(code: np.ndarray, s: np.ndarray, routine: int) -> None:
-    call(code[SINGLE], s, routine)
+    if code[GROUND]:
+        call_ground(code[GROUND], code, s, routine, 0, 1)
+    else:
+        call(code[SINGLE], s, routine)
 
 
 @helper
@@ -151,7 +154,9 @@ def project_position(code: np.ndarray, s: np.ndarray) -> None:
     depth = 0.0
     for sole in range(code[SOLES]):
         depth = max(depth, -s[GAPS + sole])
-    if depth > GAP_TOLERANCE:
+    if depth > GAP_TOLERANCE and code[GROUND]:
+        call_ground(code[GROUND], code, s, routines.LIFT, 0, 1)
+    elif depth > GAP_TOLERANCE:
         s[NOW.q + 1] += depth
         run(code, s, routines.REFRESH)
 

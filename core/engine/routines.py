@@ -12,6 +12,8 @@ from stridegym.core.engine.body import Body, Motor, Scalar, Structure
 from stridegym.core.engine.sheet import NOW, OVERSHOOT, PROBE, Point
 
 EVALUATE, REFRESH, STEP, ACCEPT, KEEP_OVERSHOOT, INTERPOLATE, TRY_MODES, RESPOND, MEASURE = range(9)
+# Only on a terrain: look for mishaps after a substep; lift the body until no sole is sunken.
+WATCH, LIFT = 14, 15
 
 
 @dataclass(frozen=True)
@@ -21,12 +23,13 @@ class Variant:
     structure: Structure
     control_points: int
     loaded: bool = False
+    terrain: bool = False
 
 
 class Routines:
     """The routines of a variant, on a tracer that supplies memory access, calls and functions."""
 
-    NAMES = (
+    NAMES: tuple[str, ...] = (
         "evaluate", "refresh", "step", "accept",
         "keep_overshoot", "interpolate", "try_modes", "respond", "measure", "evaluate_flight",
     )  # fmt: skip
@@ -56,10 +59,10 @@ class Routines:
                 scaled[index] += entry * size
 
         self.write(PROBE.a, equations.to_relative(structure, factor.backward(scaled)))
-        self.write(PROBE.force, ground)
+        self._write_in_world_axes(PROBE.force, terms.contacts, ground)
         for i, (mode, sole) in enumerate(zip(modes, terms.contacts, strict=True)):
             grip = contact.force_guard(ops, mode, ground[2 * i], ground[2 * i + 1], friction)
-            self.write(PROBE.guards + 2 * i, [grip, contact.motion_guard(ops, mode, sole)])
+            self.write(PROBE.guards + 2 * i, [grip, self._motion_guard(i, mode, sole)])
             self.write(sheet.GAPS + i, [sole.gap])
             self.write(sheet.SOLE_VELOCITY + 2 * i, sole.velocity)
         posedness = contact.posedness(ops, matrix, modes, ground, body.globals, independence)
@@ -96,6 +99,10 @@ class Routines:
 
     def step(self) -> None:
         """A classical Runge-Kutta step into the probe, accepted unless it crosses a guard."""
+        self._take_stages()
+        self._conclude_step()
+
+    def _take_stages(self) -> None:
         ops, h = self.ops, self._value(sheet.STEP)
         margin = posedness = self._value(NOW.posedness)
         source, total = NOW, [0.0] * (2 * self.dof + self.joints)
@@ -103,7 +110,9 @@ class Routines:
             rates = self._rates(source)
             total = [part + weight * rate for part, rate in zip(total, rates, strict=True)]
             self._move_probe(h * (reach or 1.0), rates if reach else total)
-            if reach and self.soles:
+            if reach is None:
+                break
+            if self.soles:
                 down = sum(map(abs, self.read(sheet.MODES, self.soles)), 0.0)
                 ops.call_either(down == 0.0, "evaluate_flight", "evaluate")
             else:
@@ -115,6 +124,13 @@ class Routines:
                     margin = ops.minimum(force_guard, margin)
         self.write(sheet.MOTOR_IMPULSE, [h * torque for torque in total[2 * self.dof :]])
         self.write(sheet.INNER_MARGIN, [margin])
+        self.write(sheet.INNER_POSEDNESS, [posedness])
+
+    def _conclude_step(self) -> None:
+        ops = self.ops
+        ops.call("evaluate")
+        margin, posedness = self._value(sheet.INNER_MARGIN), self._value(sheet.INNER_POSEDNESS)
+        posedness = ops.minimum(self._value(PROBE.posedness), posedness)
         self.write(sheet.INNER_POSEDNESS, [posedness])
         fine = self._holds(PROBE) & (margin >= 0.0) & (posedness >= 0.0)
         self.accept(fine)
@@ -139,6 +155,10 @@ class Routines:
 
     def interpolate(self) -> None:
         """Evaluate the cubic through the present state and the overshoot, at a share of the way."""
+        self._move_along_cubic()
+        self.ops.call("evaluate")
+
+    def _move_along_cubic(self) -> None:
         h, s = self._value(sheet.STEP), self._value(sheet.SHARE)
         blend, lead, lag = (
             s * s * (3.0 - 2.0 * s),
@@ -151,7 +171,6 @@ class Routines:
         values = [a + blend * (b - a) + lead * da + lag * db for a, b, da, db in columns]
         self._set_probe(h * s, values)
         self.write(sheet.MOTOR_IMPULSE, values[2 * self.dof :])
-        self.ops.call("evaluate")
 
     def try_modes(self) -> None:
         """The impulses, or forces, that the current modes need, and the motion that remains."""
@@ -168,13 +187,18 @@ class Routines:
             self.write(sheet.RESIDUAL + i, [residual])
 
     def respond(self) -> None:
-        """The change of velocity, at the probe, from the soles' impulses and a push on the root."""
+        """The change of velocity, at the probe, from the soles' impulses and a push on the root.
+
+        The impulses are left in world axes.
+        """
         q = self.read(PROBE.q, self.dof)
-        terms = equations.terms(self.ops, self._body(), q, [0.0] * self.dof)
+        terms = self._terms(self._body(), q, [0.0] * self.dof)
         impulse: list[Scalar] = [0.0] * self.dof
         equations.add_force(impulse, terms.root_center, self.read(sheet.PUSH, 2))
+        on_soles = self.read(sheet.IMPULSE, 2 * self.soles)
         for i, sole in enumerate(terms.contacts):
-            equations.add_force(impulse, sole.jacobian, self.read(sheet.IMPULSE + 2 * i, 2))
+            equations.add_force(impulse, sole.jacobian, on_soles[2 * i : 2 * i + 2])
+        self._write_in_world_axes(sheet.IMPULSE, terms.contacts, on_soles)
         factor = equations.Factor(self.structure, terms.mass)
         change = factor.backward(factor.scale(factor.forward(dict(enumerate(impulse)))))
         self.write(sheet.RESPONSE, equations.to_relative(self.structure, change))
@@ -197,10 +221,22 @@ class Routines:
     def _body(self) -> Body:
         return Body.unpack(self.structure, self.read(sheet.BODY, sheet.MAX_PARAMETERS))
 
+    def _terms(self, body: Body, q: list[Scalar], v: list[Scalar]) -> equations.Terms:
+        return equations.terms(self.ops, body, q, v)
+
+    def _motion_guard(self, sole: int, mode: Scalar, touch: equations.Contact) -> Scalar:
+        return contact.motion_guard(self.ops, mode, touch)
+
+    def _write_in_world_axes(
+        self, row: int, contacts: Sequence[equations.Contact], pairs: Sequence[Scalar]
+    ) -> None:
+        for i, sole in enumerate(contacts):
+            self.write(row + 2 * i, sole.in_world_axes(*pairs[2 * i : 2 * i + 2]))
+
     def _without_ground(self) -> tuple[Body, equations.Terms, equations.Factor, equations.Sparse]:
         """At the probe: the body, its terms, the factors of its mass, and L⁻¹ times its forces."""
         body, q, v = self._body(), self.read(PROBE.q, self.dof), self.read(PROBE.v, self.dof)
-        terms = equations.terms(self.ops, body, q, v)
+        terms = self._terms(body, q, v)
         force = list(terms.force)
         equations.add_torques(force, self.structure, self._joint_torques(body, q, v))
         if self.variant.loaded:

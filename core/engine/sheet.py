@@ -4,6 +4,7 @@ A block is the sheet of `LANES` runners, so that a row of it is one vector regis
 about a runner is in its column, parameters included; copying the column copies the simulation.
 """
 
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -92,9 +93,55 @@ IMPACT = _rows(CONTACT_SIZE)  # the sum of the ground's impulses since the state
 LOADS = _rows(3 * MAX_SEGMENTS)  # for each segment, a force at its origin and a torque
 
 
-def allocate(runners: int) -> np.ndarray:
+# Only runners on a terrain have the rest.
+TABLE_START = _rows()  # the runner's ground, among the rows of the program's tables
+TABLE_ROWS = _rows()
+MISHAP = _rows()  # the first since the state was set, as an index of `strikes.MISHAPS`
+UNDER_WAY = _rows()  # zero until the first step from a state that was set
+
+# A leg's pose is a frame (x, y, sin, cos) for its thigh, shank and foot, then the sole's centre.
+FRAME_SIZE = 4
+FOOT_FRAME, SOLE_CENTER, POSE_SIZE = 2 * FRAME_SIZE, 3 * FRAME_SIZE, 3 * FRAME_SIZE + 2
+OUTLINE_STARTS = (0, 10, 18, 34)
+"""Where the points of the thigh, the shank and the foot start in an outline, and their end."""
+
+
+class Leg(NamedTuple):
+    """The rows of a leg on a terrain, counted from its first."""
+
+    pose: int
+    """Of the probe."""
+    before: int
+    """The pose at the start of the substep."""
+    velocity: int
+    """Of the sole's centre."""
+    edge: int
+    """Under the sole's centre."""
+    home: int
+    feature: int
+    anchor: int
+    """The feature's first corner."""
+    normal: int
+    pivots: int
+    """1 if the feature is a corner."""
+    leeway: int
+    radius: int
+    """This and the rest are the body's shape."""
+    arc: int
+    """The drawn part of the sole: its middle (x, y), and the cosine and sine of half its angle."""
+    girths: int
+    """The radii of discs at the hip, knee and ankle, whose hulls hold the thigh and the shank."""
+    outline: int
+
+
+_LEG_SIZES = (POSE_SIZE, POSE_SIZE, 2, 1, 1, 1, 2, 2, 1, 1, 1, 4, 3, 2 * OUTLINE_STARTS[-1])
+LEG = Leg(*accumulate(_LEG_SIZES[:-1], initial=0))
+LEGS = tuple(_rows(sum(_LEG_SIZES)) for _ in range(MAX_SOLES))
+
+
+def allocate(runners: int, terrain: bool = False) -> np.ndarray:
     """Zeroed blocks for this many runners, with each row on a cache line of its own."""
-    rows = ROWS if runners == 1 else LOADS  # only a lone simulator takes loads
+    rows = ROWS if terrain else TABLE_START if runners == 1 else LOADS  # a batch takes no loads
     shape = (-(-runners // LANES), rows, LANES)
     spare = np.zeros(shape[0] * rows * LANES + 8)
     start = -spare.ctypes.data % 64 // 8

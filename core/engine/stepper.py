@@ -22,7 +22,7 @@ from stridegym.core.engine.modes import (
     run,
     settle,
 )
-from stridegym.core.engine.program import DOF, IN_LANES, JOINTS, SOLES, call
+from stridegym.core.engine.program import DOF, GROUND, IN_LANES, JOINTS, SOLES, call, call_ground
 from stridegym.core.engine.sheet import MODES, NOW, OVERSHOOT, PROBE, STEP, TROUBLE, UNFORCED
 
 MAX_EVENTS = 3
@@ -189,14 +189,18 @@ def substep_block(code: np.ndarray, block: np.ndarray, first: int, last: int) ->
     for lane in range(first, last):
         if block[TROUBLE, lane]:
             _finish_substep(code, block[:, lane])
+    if code[GROUND]:
+        run_block(code, block, first, last, routines.WATCH)
 
 
 @helper
 def run_block(code: np.ndarray, block: np.ndarray, first: int, last: int, routine: int) -> None:
-    if last - first > 1:
-        call(code[IN_LANES], block, routine)
-    else:
+    if last - first <= 1:
         run(code, block[:, first], routine)
+    elif code[GROUND]:
+        call_ground(code[GROUND], code, block, routine, first, last)
+    else:
+        call(code[IN_LANES], block, routine)
 
 
 @helper

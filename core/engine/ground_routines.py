@@ -1,0 +1,124 @@
+"""The routines on a terrain. Each sole has its own normal, from the feature that `footing` chose.
+
+Traced code cannot search a terrain. So a routine that moves the probe stops short of evaluating
+it and places the legs instead; `on_ground` then surveys them, and has the routine concluded.
+"""
+
+from typing import Any
+
+from stridegym.core.engine import contact, equations, routines, sheet
+from stridegym.core.engine.body import Body, Scalar
+from stridegym.core.engine.equations import Contact, Pair, Sparse
+from stridegym.core.engine.routines import Routines
+from stridegym.core.engine.sheet import LEG, NOW, PROBE, Point
+
+PLACE_PROBE, PLACE_NOW, CONCLUDE_STEP, REMEMBER = range(len(Routines.NAMES), routines.WATCH)
+
+_TINY = 1e-30  # keeps the normal finite where a sole's centre is on its anchor
+
+
+def leg_segments(parents: tuple[int, ...], foot: int) -> tuple[int, int, int]:
+    """A foot's thigh, shank and itself. The root repeats, if the chain is shorter."""
+    shank = max(parents[foot], 0)
+    return max(parents[shank], 0), shank, foot
+
+
+def tilted(
+    ops: Any,
+    level: Contact,
+    foot: int,
+    radius: Scalar,
+    spin: Scalar,
+    offset: Pair,
+    normal: Pair,
+    pivots: Scalar,
+) -> Contact:
+    """A sole's contact with a tread of this normal or, if it `pivots`, with a corner.
+
+    `level` is its contact with level ground, and `offset` its centre from the corner, or from any
+    point of the tread.
+    """
+    bend = 1.0 / ops.sqrt(offset[0] * offset[0] + offset[1] * offset[1] + _TINY)
+    nx, ny = (ops.where(pivots, bend * d, n) for d, n in zip(offset, normal, strict=True))
+    bend = ops.where(pivots, bend, 0.0)
+
+    def turned(x: Scalar, y: Scalar) -> Pair:
+        return ny * x - nx * y, nx * x + ny * y
+
+    # Go to the centre, turn the axes, and go back out to the rim.
+    level_along, level_up = level.jacobian
+    forward = {**level_along, foot: level_along.get(foot, 0.0) - radius}
+    along: Sparse = {}
+    up: Sparse = {}
+    for k in forward | level_up:
+        along[k], up[k] = turned(forward.get(k, 0.0), level_up.get(k, 0.0))
+    along[foot] = along[foot] + radius
+    travel, rise = turned(level.velocity[0] - radius * spin, level.velocity[1])
+    bias = turned(*level.bias)
+    # Around a corner, the axes themselves turn at `bend * travel`.
+    return Contact(
+        gap=nx * offset[0] + ny * offset[1] - radius,
+        jacobian=(along, up),
+        velocity=(travel + radius * spin, rise),
+        bias=(bias[0] - bend * travel * rise, bias[1] + bend * travel * travel),
+        normal=(nx, ny),
+    )
+
+
+class GroundRoutines(Routines):
+    """The routines of a variant with a terrain."""
+
+    NAMES = (*Routines.NAMES, "place_probe", "place_now", "conclude_step", "remember")
+
+    def step(self) -> None:
+        self._take_stages()
+        self.ops.call("place_probe")
+
+    def conclude_step(self) -> None:
+        self._conclude_step()
+
+    def interpolate(self) -> None:
+        self._move_along_cubic()
+        self.ops.call("place_probe")
+
+    def place_probe(self) -> None:
+        self._place(PROBE)
+
+    def place_now(self) -> None:
+        self._place(NOW)
+
+    def remember(self) -> None:
+        """Keep the legs' poses, from which the next substep sweeps."""
+        for leg in sheet.LEGS[: self.soles]:
+            self.write(leg + LEG.before, self.read(leg + LEG.pose, sheet.POSE_SIZE))
+
+    def _place(self, point: Point) -> None:
+        body, v = self._body(), self.read(point.v, self.dof)
+        terms = equations.terms(self.ops, body, self.read(point.q, self.dof), v)
+        spins = equations.to_absolute(self.structure, v)
+        for sole, (foot, circle) in enumerate(zip(self.structure.feet, body.circles, strict=True)):
+            leg, (slip, rise) = sheet.LEGS[sole], terms.contacts[sole].velocity
+            frames = [terms.frames[limb] for limb in leg_segments(self.structure.parents, foot)]
+            center = frames[-1].place(circle.center_x, circle.center_y)
+            self.write(leg + LEG.pose, [*(value for frame in frames for value in frame), *center])
+            self.write(leg + LEG.velocity, [slip - circle.radius * spins[foot], rise])
+            self.write(leg + LEG.leeway, [1.0])
+
+    def _terms(self, body: Body, q: list[Scalar], v: list[Scalar]) -> equations.Terms:
+        terms, spins = super()._terms(body, q, v), equations.to_absolute(self.structure, v)
+        for sole, (foot, circle) in enumerate(zip(self.structure.feet, body.circles, strict=True)):
+            leg, (x, y) = sheet.LEGS[sole], terms.frames[foot].place(*circle[:2])
+            (anchor_x, anchor_y), (nx, ny) = (
+                self.read(leg + r, 2) for r in (LEG.anchor, LEG.normal)
+            )
+            offset, pivots = (x - anchor_x, y - anchor_y), self._value(leg + LEG.pivots) > 0.0
+            terms.contacts[sole] = tilted(
+                self.ops, terms.contacts[sole], foot, circle.radius, spins[foot],
+                offset, (nx, ny), pivots,
+            )  # fmt: skip
+        return terms
+
+    def _motion_guard(self, sole: int, mode: Scalar, touch: Contact) -> Scalar:
+        guard = super()._motion_guard(sole, mode, touch)
+        leeway = self._value(sheet.LEGS[sole] + LEG.leeway)
+        return self.ops.where(mode == contact.AIRBORNE, guard, self.ops.minimum(leeway, guard))

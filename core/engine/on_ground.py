@@ -1,0 +1,189 @@
+"""Puts runners on terrains. This is all that the engine's users need of the ground.
+
+    blocks = sheet.allocate(runners, terrain=True)
+    tables = np.zeros((runners * course.ROWS, ground.COLUMNS))   # or one `Terrain.table` for all
+    code = on_ground.program(Variant(structure, points, terrain=True), tables, lanes=True)
+    write_outlines(model, column)              # of `core.terrain`, whenever the body's sizes change
+
+    # At a reset, in compiled code, with a pose for level ground in `NOW.q`:
+    first = runner * course.ROWS
+    enter(s, first, lay_course(seed, tables[first : first + course.ROWS]))
+    lower = place(code, s, next_clearing(ground_of(code, s), x, 1.5, 3.0), clearance)
+
+`stepper` and `modes` then work as on level ground. After each substep, the row `sheet.MISHAP` holds
+the first mishap since `enter` or `forget`, as an index of `strikes.MISHAPS`.
+
+A column names its ground by rows of `tables`, and only `code` holds an address. So both arrays can
+be copied or pickled as they are; make `code` anew for the copies.
+"""
+
+import weakref
+from functools import cache
+from typing import Any
+
+import numba
+import numpy as np
+from numba import types
+
+from stridegym.core.engine import program as programs
+from stridegym.core.engine import routines, sheet
+from stridegym.core.engine.compiling import cached, helper
+from stridegym.core.engine.contact import AIRBORNE, GAP_TOLERANCE
+from stridegym.core.engine.footing import NOTHING, find_home, is_amid_tread, survey
+from stridegym.core.engine.ground import COLUMNS, Y, edge_at, height_on, mean_height
+from stridegym.core.engine.ground_routines import CONCLUDE_STEP, PLACE_NOW, PLACE_PROBE, REMEMBER
+from stridegym.core.engine.modes import run
+from stridegym.core.engine.program import GROUND, IN_LANES, SINGLE, SOLES, TABLES, array_at, call
+from stridegym.core.engine.routines import Variant
+from stridegym.core.engine.sheet import GAPS, LANES, LEG, LEGS, MISHAP, MODES, NOW, UNDER_WAY
+from stridegym.core.engine.strikes import find_mishap, is_plainly_clear
+
+_LIFTS = 4  # two soles, each in a hollow
+_PLACINGS = 8
+_PLACED = 1e-10  # m
+
+
+def program(variant: Variant, tables: np.ndarray | None, lanes: bool = False) -> np.ndarray:
+    """The program of a variant whose runners find their grounds in `tables`, which it keeps alive.
+
+    A variant without a terrain gets its usual program.
+    """
+    code = programs.program(variant, lanes)
+    if not variant.terrain:
+        return code
+    assert tables is not None and tables.dtype == float and tables.flags.c_contiguous
+    code = code.copy()
+    code[GROUND], code[TABLES] = _compiled_routines().address, tables.ctypes.data
+    weakref.finalize(code, id, tables)
+    return code
+
+
+@helper
+def forget(s: np.ndarray) -> None:
+    """Call this after a jump of the state: it clears the mishap, and sweeps nothing on the way."""
+    s[MISHAP] = s[UNDER_WAY] = 0.0
+    for leg in LEGS:
+        s[leg + LEG.feature], s[leg + LEG.edge] = NOTHING, 0.0
+
+
+@helper
+def enter(s: np.ndarray, first: int, rows: int) -> None:
+    """Give a runner the ground in these rows of the tables."""
+    s[sheet.TABLE_START], s[sheet.TABLE_ROWS] = first, rows
+    forget(s)
+
+
+@numba.njit(inline="always")  # as a helper cannot return an array
+def ground_of(code: np.ndarray, s: np.ndarray) -> np.ndarray:
+    """A runner's own table, for the functions of `ground`."""
+    address = code[TABLES] + 8 * COLUMNS * int(s[sheet.TABLE_START])
+    return array_at(address, (int(s[sheet.TABLE_ROWS]), COLUMNS))
+
+
+@helper
+def level(code: np.ndarray, s: np.ndarray, x: float) -> float:
+    """The height of the local ground, for rewards and endings. It is continuous in x."""
+    return mean_height(ground_of(code, s), x, int(s[LEGS[0] + LEG.edge]))
+
+
+@helper
+def scan(code: np.ndarray, s: np.ndarray, x: float, offsets: np.ndarray, out: np.ndarray) -> None:
+    """The true heights at x plus each offset. Each takes constant time if they are in order."""
+    ground, edge = ground_of(code, s), int(s[LEGS[0] + LEG.edge])
+    for i in range(len(offsets)):
+        edge = edge_at(ground, x + offsets[i], edge)
+        out[i] = height_on(ground, edge, x + offsets[i], Y)
+
+
+@helper
+def place(code: np.ndarray, s: np.ndarray, x: float, clearance: float) -> int:
+    """Move a runner, posed as for level ground, to x, with its lower sole at this clearance.
+
+    Returns that sole. Both are left airborne, and the probe holds the evaluated state, so `plant`
+    or `settle` can follow. Take x from `ground.next_clearing`, or a leg may start inside a wall.
+    """
+    forget(s)
+    s[NOW.q], s[NOW.q + 1] = x, s[NOW.q + 1] + level(code, s, x)
+    s[MODES] = s[MODES + 1] = AIRBORNE
+    lower = 0
+    for attempt in range(_PLACINGS):
+        run(code, s, routines.REFRESH)
+        lower = 1 if code[SOLES] > 1 and s[GAPS + 1] < s[GAPS] else 0
+        miss = clearance - s[GAPS + lower]
+        if abs(miss) < _PLACED or attempt == _PLACINGS - 1:
+            break
+        s[NOW.q + 1] += miss / s[LEGS[lower] + LEG.normal + 1]
+    return lower
+
+
+@helper
+def _survey(code: np.ndarray, block: np.ndarray, first: int, last: int, may_switch: bool) -> None:
+    for lane in range(first, last):
+        s = block[:, lane]
+        ground = ground_of(code, s)
+        for sole in range(code[SOLES] if len(ground) else 0):
+            leg = s[LEGS[sole] :]
+            if not s[UNDER_WAY]:
+                find_home(ground, leg, True)
+                for i in range(sheet.POSE_SIZE):
+                    leg[LEG.before + i] = leg[LEG.pose + i]
+            is_down = s[MODES + sole] != AIRBORNE
+            if not is_amid_tread(ground, leg) and not survey(ground, leg, is_down, may_switch):
+                s[MODES + sole] = AIRBORNE
+
+
+@helper
+def _watch(code: np.ndarray, block: np.ndarray, first: int, last: int) -> None:
+    for lane in range(first, last):
+        s = block[:, lane]
+        ground, s[UNDER_WAY] = ground_of(code, s), 1.0
+        for sole in range(code[SOLES] if len(ground) else 0):
+            leg = s[LEGS[sole] :]
+            if not is_plainly_clear(ground, leg):
+                s[MISHAP] = s[MISHAP] or find_mishap(ground, leg)
+                find_home(ground, leg, False)
+
+
+@helper
+def _refresh(code: np.ndarray, traced: int, block: np.ndarray, first: int, last: int) -> None:
+    call(traced, block, PLACE_NOW)
+    _survey(code, block, first, last, True)
+    call(traced, block, routines.REFRESH)
+
+
+def _routines(code_start: Any, top: Any, routine: int, first: int, last: int) -> None:
+    """Stands in for the traced routines, and surveys the ground wherever they move the legs."""
+    code = array_at(code_start, (programs.SIZE,))
+    block = array_at(top, (sheet.ROWS, LANES))
+    traced, s = code[IN_LANES if last - first > 1 else SINGLE], block[:, first]
+    if routine in (routines.STEP, routines.INTERPOLATE, routines.EVALUATE):
+        for lane in range(first, last if routine == routines.STEP else first):
+            block[UNDER_WAY, lane] = 1.0
+        call(traced, block, PLACE_PROBE if routine == routines.EVALUATE else routine)
+        _survey(code, block, first, last, False)
+        call(traced, block, CONCLUDE_STEP if routine == routines.STEP else routines.EVALUATE)
+    elif routine == routines.REFRESH:
+        _refresh(code, traced, block, first, last)
+    elif routine == routines.WATCH:
+        _watch(code, block, first, last)
+        call(traced, block, REMEMBER)
+    elif routine == routines.LIFT:
+        for _ in range(_LIFTS):
+            sole = 1 if code[SOLES] > 1 and s[GAPS + 1] < s[GAPS] else 0
+            if not s[GAPS + sole] < -GAP_TOLERANCE:
+                break
+            for axis in range(2):
+                s[NOW.q + axis] -= s[GAPS + sole] * s[LEGS[sole] + LEG.normal + axis]
+            _refresh(code, traced, block, first, last)
+    else:
+        call(traced, block, routine)
+        if routine == routines.ACCEPT and min(s[LEGS[0] + LEG.leeway], s[LEGS[1] + LEG.leeway]) < 0:
+            _refresh(code, traced, block, first, last)  # the event was a change of feature
+
+
+@cache
+def _compiled_routines() -> Any:
+    pointers = types.CPointer(types.int64), types.CPointer(types.float64)
+    signature = types.void(*pointers, *[types.int64] * 3)
+    options = {"error_model": "numpy", "_nrt": False}
+    return cached(lambda cache: numba.cfunc(signature, cache=cache, **options), _routines)
