@@ -7,7 +7,7 @@ it and places the legs instead; `on_ground` then surveys them, and has the routi
 from typing import Any
 
 from stridegym.core.engine import contact, equations, routines, sheet
-from stridegym.core.engine.body import Body, Scalar
+from stridegym.core.engine.body import UNLIMITED, Body, Scalar
 from stridegym.core.engine.equations import Contact, Pair, Sparse
 from stridegym.core.engine.routines import Routines
 from stridegym.core.engine.sheet import LEG, NOW, PROBE, Point
@@ -102,7 +102,7 @@ class GroundRoutines(Routines):
             center = frames[-1].place(circle.center_x, circle.center_y)
             self.write(leg + LEG.pose, [*(value for frame in frames for value in frame), *center])
             self.write(leg + LEG.velocity, [slip - circle.radius * spins[foot], rise])
-            self.write(leg + LEG.leeway, [1.0])
+            self.write(leg + LEG.leeway, [UNLIMITED])
 
     def _terms(self, body: Body, q: list[Scalar], v: list[Scalar]) -> equations.Terms:
         terms, spins = super()._terms(body, q, v), equations.to_absolute(self.structure, v)

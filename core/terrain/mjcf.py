@@ -5,7 +5,7 @@ from xml.etree.ElementTree import Element, SubElement, fromstring, indent, tostr
 
 import numpy as np
 
-_EMPTY = '<mujoco model="terrain"><worldbody><geom name="ground"/></worldbody></mujoco>'
+_EMPTY = '<mujoco model="terrain"><worldbody><geom type="plane"/></worldbody></mujoco>'
 _HALF_WIDTH, _THICKNESS = 1.0, 0.5
 _APRON = 100.0  # m of level ground beyond each end
 _THINNEST = 1e-3  # MuJoCo needs a volume
@@ -18,7 +18,7 @@ def with_ground(corners: np.ndarray, body_xml: str | None) -> str:
     """
     root = fromstring(body_xml or _EMPTY)
     world, assets = root.findall("worldbody")[0], SubElement(root, "asset")
-    plane = world.findall("geom[@name='ground']")[0]
+    plane = world.findall("geom[@type='plane']")[0]
     world.remove(plane)
     shared = {key: value for key, value in plane.items() if key not in ("type", "size")}
     bottom = corners[:, 1].min() - _THICKNESS
