@@ -16,6 +16,7 @@ CHOICES = {
     "up": AXES,
     "forward": AXES,
     "knee_sign": ("positive", "negative"),
+    "gait": ("run",),
 }
 _RANGES = {
     "height": (0.8, 2.6, "m"),
@@ -46,6 +47,7 @@ class Options:
         duty_factor: Contact time of one foot as a share of the stride.
         window: The first and last time to use, s.
         cutoff: The frequency whose amplitude the smoothing halves, Hz.
+        gait: "run" reads a trial as running, though it shows no flight.
     """
 
     height: float | None = None
@@ -63,6 +65,7 @@ class Options:
     duty_factor: float | None = None
     window: Sequence[float] | None = None
     cutoff: float = 15.0
+    gait: str | None = None
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():

@@ -12,24 +12,19 @@ from stridegym.core.recordings.cycle.analysis import Analysis, analyse
 from stridegym.core.recordings.cycle.phase import find_strides
 from stridegym.core.recordings.cycle.plane import SideView, side_view
 from stridegym.core.recordings.figure.joint_angles import angle_columns, figure_from_angles
+from stridegym.core.recordings.figure.mapping import Mapping, read_mapping
 from stridegym.core.recordings.figure.markers import figure_from_points
-from stridegym.core.recordings.figure.names import Mapping, read_mapping
-from stridegym.core.recordings.formats.acclaim import read_acclaim
-from stridegym.core.recordings.formats.bvh import read_bvh
-from stridegym.core.recordings.formats.c3d import read_c3d
-from stridegym.core.recordings.formats.clock import checked_rate, evenly_timed
-from stridegym.core.recordings.formats.points import Points, points_in_columns
-from stridegym.core.recordings.formats.tables import blame, read_table
+from stridegym.core.recordings.formats import read_points
+from stridegym.core.recordings.formats.clock import checked_rate
+from stridegym.core.recordings.formats.points import Points
+from stridegym.core.recordings.formats.tables import blame
 from stridegym.core.recordings.gaps import listed
 from stridegym.core.recordings.options import Options
 from stridegym.core.recordings.signals import smooth
 
-_TABLES = (".mot", ".sto", ".trc", ".csv", ".tsv", ".txt")
 _ANY_RATE = 100.0  # the timing of a standing trial does not matter
 _AMC_RATES = (120.0, 60.0, 30.0, 240.0)
 _USUAL_STRIDE = 0.75  # s
-
-Angles = dict[str, np.ndarray]
 
 
 def read_cycle(
@@ -43,7 +38,7 @@ def read_cycle(
     """The mean gait cycle of a recording of running, and what was inferred on the way.
 
     Args:
-        path: A MOT, STO, TRC, C3D, BVH, AMC or CSV file.
+        path: A MOT, STO, TRC, C3D, BVH, AMC, DeepMimic or CSV file.
         height: The runner's height in m, which sizes a file that has no lengths or no unit.
         static: A standing trial, which places the joint centres among cluster markers.
         mapping: A TOML file that names the points or columns to use.
@@ -60,66 +55,44 @@ def read_cycle(
     standing = None
     if static is not None:
         with blame(static):
-            standing, _ = _read_file(static, names, replace(options, rate=_ANY_RATE), [])
+            standing = read_points(static, replace(options, rate=_ANY_RATE), [])
     notes: list[str] = []
     with blame(path):
-        points, angles = _read_file(path, names, options, notes)
+        points = read_points(path, options, notes)
+        _require_body(points, names)
         rate = options.rate or points.rate
         if rate is None and Path(path).suffix.lower() == ".amc":
             rate = _amc_rate(points, names, options, notes)
-        view = _view(points, angles, standing, checked_rate(rate), names, options, notes)
+        view = _view(points, standing, checked_rate(rate), names, options, notes)
         return analyse(view, Path(path).name, options, notes)
 
 
-def _read_file(
-    path: PathLike, mapping: Mapping, options: Options, notes: list[str]
-) -> tuple[Points, Angles]:
-    """A file's points, and its joint angles if it is a table of them."""
-    suffix = Path(path).suffix.lower()
-    in_radians = None if options.angle_units is None else options.angle_units == "rad"
-    if suffix == ".c3d":
-        return read_c3d(path, notes), {}
-    if suffix == ".bvh":
-        return read_bvh(path, bool(in_radians), notes), {}
-    if suffix == ".amc":
-        return read_acclaim(path, options.skeleton, in_radians, notes), {}
-    if suffix == ".asf":
-        raise InputError("An ASF file is only a skeleton. Give the AMC motion that goes with it.")
-    if suffix not in _TABLES:
-        raise unknown("kind of recording", suffix, (*_TABLES, ".c3d", ".bvh", ".amc"))
-
-    table = read_table(path)
-    values, start, rate = evenly_timed(table, options.rate, notes)
-    paths, unit = points_in_columns(table.names, values, table.header.get("units", ""))
-    angles = angle_columns(table.names, values, mapping)
-    if not angles and len(paths) < 3:
+def _require_body(points: Points, mapping: Mapping) -> None:
+    if points.columns and len(points.paths) < 3 and not angle_columns(points, mapping):
         raise InputError(
             "It has neither hip and knee angles, such as hip_flexion_r and knee_angle_r, nor "
             "points, such as right_knee_x and right_knee_y. Other names go in a --mapping file. "
-            f"Its columns are: {listed(list(table.names), 40)}."
+            f"Its columns are: {listed(list(points.columns), 40)}."
         )
-    return Points(paths, rate, start, unit), angles
 
 
 def _view(
-    points: Points, angles: Angles, static: Points | None, rate: float, mapping: Mapping,
-    options: Options, notes: list[str],
+    points: Points, static: Points | None, rate: float, mapping: Mapping, options: Options,
+    notes: list[str],
 ) -> SideView:  # fmt: skip
     if options.window is not None:
-        count = len(next(iter((angles | points.paths).values()), ()))
-        times = points.start + np.arange(count) / rate
+        times = points.start + np.arange(points.count) / rate
         frames = slice(*np.searchsorted(times, np.add(options.window, [-1e-6, 1e-6])))
         if len(times[frames]) < 2:
             raise InputError(
                 f"--window lies outside the recording, {points.start:.2f} to "
-                f"{points.start + count / rate:.2f} s."
+                f"{points.start + points.count / rate:.2f} s."
             )
-        points = points.during(frames, times[frames][0])
-        angles = {name: column[frames] for name, column in angles.items()}
-    if angles:
+        points = points.during(frames, rate)
+    if angle_columns(points, mapping):
         if static:
             notes.append("Joint angles need no standing trial, so --static is not used.")
-        figure = figure_from_angles(angles, points, rate, mapping, options, notes)
+        figure = figure_from_angles(points, rate, mapping, options, notes)
     else:
         figure = figure_from_points(points, static, rate, mapping, options, notes)
     return side_view(figure, options, notes)
@@ -128,7 +101,7 @@ def _view(
 def _amc_rate(points: Points, mapping: Mapping, options: Options, notes: list[str]) -> float:
     """The usual rate at which the strides last as long as a runner's."""
     trial = _AMC_RATES[0]
-    view = _view(points, {}, None, trial, mapping, replace(options, window=None), [])
+    view = _view(points, None, trial, mapping, replace(options, window=None), [])
     signals = {name: smooth(own, trial, 2 * options.cutoff) for name, own in view.signals.items()}
     frames = find_strides(signals, view.times).period * trial
     rate = min(_AMC_RATES, key=lambda rate: abs(np.log(frames / rate / _USUAL_STRIDE)))

@@ -116,7 +116,7 @@ def test_video_in_pixels_with_y_down_running_left(tmp_path):
     analysis = read_cycle(path, height=HEIGHT)
     assert error_degrees(analysis.cycle) < 2.0
     assert analysis.cycle.speed == pytest.approx(STRIDE.speed, rel=0.02)
-    assert says(analysis, "Up is -y") and says(analysis, "Filled gaps of up to 0.1 s in right_knee")
+    assert says(analysis, "Up is -y") and says(analysis, "by a spline in right_knee")
 
 
 def test_two_row_header_of_a_pose_tool(tmp_path):
@@ -130,15 +130,15 @@ def test_two_row_header_of_a_pose_tool(tmp_path):
     assert error_degrees(read_cycle(path, rate=120).cycle) < 1.0
 
 
-def test_clusters_need_the_standing_trial(tmp_path):
+def test_clusters_with_and_without_the_standing_trial(tmp_path):
     trial, still = Trial.random(3), Trial(unit="mm", strides=0.2).stand_still()
     trial.unit = "m"
     run = write_trc(
         tmp_path / "run.trc", trial, without(trial.plug_in_gait(), "KNE", "ANK") | trial.clusters()
     )
     static = write_trc(tmp_path / "static.trc", still, still.plug_in_gait() | still.clusters())
-    with pytest.raises(InputError, match=r"knee or ankle.*--static"):
-        read_cycle(run)
+    alone = read_cycle(run)
+    assert error_degrees(alone.cycle) < 2.0 and says(alone, "turns about the shank's cluster")
     assert error_degrees(read_cycle(run, static=static).cycle) < 2.0
     with pytest.raises(InputError, match="feet move in the --static"):
         read_cycle(run, static=write_trc(static, trial, trial.plug_in_gait() | trial.clusters()))
@@ -160,14 +160,14 @@ def test_foot_is_levelled_when_the_heel_marker_sits_high(tmp_path):
 
 def test_mapping_names_points_and_flips_columns(tmp_path):
     mapping = tmp_path / "names.toml"
-    columns = {n.replace("knee", "genou"): own for n, own in position_columns(Trial()).items()}
+    columns = {n.replace("hip", "hanche"): own for n, own in position_columns(Trial()).items()}
     path = write_columns(tmp_path / "run.csv", columns)
-    with pytest.raises(InputError, match=r"for the knee.*--mapping"):
+    with pytest.raises(InputError, match=r"for the hip.*--mapping"):
         read_cycle(path)
-    mapping.write_text('[Points]\nR_Knee = "Right_Genou"\nl_knee = ["left_genou"]', "utf-16")
+    mapping.write_text('[Points]\nR_Hip = "Right_Hanche"\nl_hip = ["left_hanche"]', "utf-16")
     assert error_degrees(read_cycle(path, mapping=mapping).cycle) < 1.0
-    mapping.write_text('[points]\nr_knee = "right_genu"')
-    with pytest.raises(InputError, match="Did you mean 'right_genou'"):
+    mapping.write_text('[points]\nr_hip = "right_hance"')
+    with pytest.raises(InputError, match="Did you mean 'right_hanche'"):
         read_cycle(path, mapping=mapping)
 
     columns = angle_columns(Trial())
@@ -190,7 +190,7 @@ def test_long_gaps_are_named_and_stray_points_dropped(tmp_path):
     columns["right_ankle_x"][120:181] = np.nan
     columns["left_knee_y"][300] += 3.0
     analysis = read_cycle(write_columns(tmp_path / "run.csv", columns))
-    assert says(analysis, "right_ankle 1.00-1.50 s") and says(analysis, "astray")
+    assert says(analysis, "other strides: r_ankle 1.00-1.50 s") and says(analysis, "astray")
     assert error_degrees(analysis.cycle) < 1.0
     assert np.isfinite(analysis.motion.angles).all()
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from stridegym.core.body.anatomy import SEGMENTS
 from stridegym.core.errors import InputError
-from stridegym.core.recordings.cycle import borrowed, contact
+from stridegym.core.recordings.cycle import borrowed, contact, flight
 from stridegym.core.recordings.cycle.average import Curve, mean_curve
 from stridegym.core.recordings.cycle.impact import sharpen
 from stridegym.core.recordings.cycle.motion import Motion
@@ -18,18 +18,22 @@ from stridegym.core.recordings.cycle.phase import (
 )
 from stridegym.core.recordings.cycle.plane import SideView
 from stridegym.core.recordings.cycle.scale import body_scale
-from stridegym.core.recordings.gaps import listed
+from stridegym.core.recordings.cycle.stretch import steady_stretch
+from stridegym.core.recordings.gaps import Gap, listed
 from stridegym.core.recordings.options import Options
-from stridegym.core.recordings.signals import is_seen, smooth, spread
+from stridegym.core.recordings.signals import is_seen, smooth, spread, typical
 from stridegym.core.strides.cycle import GaitCycle
 
 SAMPLES = 100
 
 _CENTRAL = ("trunk", "head", "hip_y", "hip_speed")
 _SIDED = ("upper_arm", "forearm", "thigh", "shank", "foot", "ankle_x", "ankle_y")
-_STRIDE_TIMES = (0.35, 1.0)  # s, from sprinting to the slowest jog
+_SHORTEST_STRIDE = 0.35  # s
+_LEVEL = 0.015  # m by which the hip may rise or fall from one stride to the next
+_UNLIKE = 0.5  # how far the legs may be from their mean cycle, as a share of its own variation
 _SPEEDS = (1.0, 13.0)  # m/s
-_USUAL_DUTY = 0.33
+_USUAL_DUTY, _LONGEST_DUTY = 0.33, 0.45
+
 
 Signals = dict[str, np.ndarray]
 Curves = dict[str, Curve]
@@ -45,12 +49,16 @@ class Analysis:
             "shank" that the file gives.
         notes: Lines that say what was inferred or filled in, with the flag that overrides each.
         motion: The smoothed frames, not averaged.
+        stretch: The first and last time that was averaged, s.
+        gaps: Where the file lacked a point or angle, and what filled it.
     """
 
     cycle: GaitCycle
     lengths: dict[str, float]
     notes: tuple[str, ...]
     motion: Motion
+    stretch: tuple[float, float] = (-np.inf, np.inf)
+    gaps: tuple[Gap, ...] = ()
 
 
 def analyse(view: SideView, source: str, options: Options, notes: list[str]) -> Analysis:
@@ -61,9 +69,13 @@ def analyse(view: SideView, source: str, options: Options, notes: list[str]) -> 
         strides = find_strides(signals, view.times)
     else:
         strides = strides_from_strikes(np.array(options.strikes, float), signals, view.times)
-    _check_period(strides.period)
+    if options.strikes is None or len(options.strikes) == 1:
+        strides = steady_stretch(strides, signals, view.times, options.gait == "run", notes)
     curves = _mean_curves(signals, strides, options.cutoff, notes)
     middle = contact.mid_stance(curves["ankle_x"])
+    _check_gait(curves, middle, strides.period, options)
+    if not options.gait:
+        _check_likeness(curves, signals, strides)
     offsets = _zero_offsets(curves, view.doubts, middle, notes)
     curves = {name: curve.raised(-offsets.get(name, 0.0)) for name, curve in curves.items()}
     _borrow_segments(curves, notes)
@@ -74,7 +86,6 @@ def analyse(view: SideView, source: str, options: Options, notes: list[str]) -> 
     if "hip_y" in curves and spread(curves["hip_y"](np.linspace(0, 1, 50))) < 0.01 * leg.length:
         del curves["hip_y"]
         signals["hip_y"] = np.full(len(view.times), np.nan)
-    contact.refuse_walking(leg, curves.get("hip_y"), middle, strides.period)
     feet = [_foot_path(view.signals, side) for side in "rl"]
     start, duty_factor = _stance(curves, leg, middle, feet, strides, options, notes)
     hip_speed = curves["hip_speed"]
@@ -96,29 +107,53 @@ def analyse(view: SideView, source: str, options: Options, notes: list[str]) -> 
     motion = _motion(
         signals, offsets, curves, view.times, strides.phase - start, speed - hip_speed.mean
     )
-    count = np.diff(strides.phase)[strides.steady[1:]].sum()
+    count = np.ptp(strides.span)
     notes.append(
         f"Averaged {count:.1f} strides of {strides.period:.3f} s at {view.rate:.4g} Hz (--rate). "
         f"Contact lasts {duty_factor * strides.period:.3f} s (--duty-factor)."
     )
     if len(strikes := motion.strikes) and options.strikes is None:
         notes.append(f"Right touchdowns, s: {listed([f'{t:.3f}' for t in strikes])} (--strikes).")
+    first, last = view.times[strides.steady][[0, -1]].tolist()
     lengths = {name: scale * size for name, size in view.lengths.items()}
-    return Analysis(cycle, lengths, tuple(dict.fromkeys(notes)), motion)
+    return Analysis(cycle, lengths, tuple(dict.fromkeys(notes)), motion, (first, last), view.gaps)
 
 
-def _check_period(period: float) -> None:
-    if not _STRIDE_TIMES[0] <= period <= _STRIDE_TIMES[1]:
-        cause = "this is walking, or " if period > _STRIDE_TIMES[1] else ""
+def _check_gait(curves: Curves, middle: float, period: float, options: Options) -> None:
+    """Refuse a walk, and a stride time that points to a wrong frame rate."""
+    if not options.gait:
+        stance = middle + np.linspace(-0.03, 0.08, 20)
+        flight.refuse_walking(
+            curves["ankle_x"], (curves["thigh"](stance) - curves["shank"](stance)).max()
+        )
+    if period < _SHORTEST_STRIDE or period > flight.LONGEST_STRIDE * (2 if options.gait else 1):
         raise InputError(
-            f"A stride takes {period:.2f} s, where running takes {_STRIDE_TIMES[0]} to "
-            f"{_STRIDE_TIMES[1]} s: {cause}the frame rate is wrong. Check --rate and --strikes."
+            f"A stride takes {period:.2f} s, where running takes {_SHORTEST_STRIDE} to "
+            f"{flight.LONGEST_STRIDE} s. Check --rate and --strikes; slow motion needs the rate at "
+            "which it was filmed. If the run is so slow, give --gait run."
+        )
+
+
+def _check_likeness(curves: Curves, signals: Signals, strides: Strides) -> None:
+    """Refuse legs that their mean cycle does not describe, as in skipping or stepping sideways."""
+    phase, misses = strides.phase[strides.steady], []
+    for name in ("thigh", "shank"):
+        for side, shift in (("r", 0.0), ("l", 0.5)):
+            misses.append(signals[f"{side}_{name}"][strides.steady] - curves[name](phase + shift))
+    size = np.mean(
+        [np.std(curves[name](np.arange(SAMPLES) / SAMPLES)) for name in ("thigh", "shank")]
+    )
+    if np.sqrt(np.nanmean(np.square(misses))) > _UNLIKE * size:
+        raise InputError(
+            "Its steps are too unlike each other to be steady running. Pick a running part with "
+            "--window, or average it as it is with --gait run."
         )
 
 
 def _mean_curves(signals: Signals, strides: Strides, cutoff: float, notes: list[str]) -> Curves:
     """The right side's and the central curves, as far as the recording covers a whole cycle."""
     pairs = {name: (signals[name], signals[name]) for name in _CENTRAL}
+    pairs["hip_y"] = (_on_the_level(signals["hip_y"], strides, notes),) * 2
     pairs |= {name: (signals[f"r_{name}"], signals[f"l_{name}"]) for name in _SIDED}
     fits = {name: mean_curve(*pair, strides, cutoff) for name, pair in pairs.items()}
     curves = {name: curve for name, curve in fits.items() if curve is not None}
@@ -133,6 +168,16 @@ def _mean_curves(signals: Signals, strides: Strides, cutoff: float, notes: list[
             parts = ", ".join(lacking).replace("_", " ")
             notes.append(f"Built the {word} {parts} from the {other}, half a cycle later.")
     return curves
+
+
+def _on_the_level(height: np.ndarray, strides: Strides, notes: list[str]) -> np.ndarray:
+    """The hip's height without a steady rise or fall, as from a slope or a tilted camera."""
+    phase, own = strides.phase[strides.steady], height[strides.steady]
+    rise = typical(np.interp(phase + 1, phase, own, right=np.nan) - own)
+    if not abs(rise) > _LEVEL:
+        return height
+    notes.append(f"The hip's height changes by {rise:+.2f} m a stride, which is taken as level.")
+    return height - rise * (strides.phase - phase.mean())
 
 
 def _zero_offsets(
@@ -187,11 +232,10 @@ def _stance(
     if options.strikes is None:
         hip_y = curves.get("hip_y") or borrowed.bounce(end - _USUAL_DUTY, _USUAL_DUTY, period)
         start = sharpen(contact.touchdown(leg, hip_y, middle), feet, strides)
+        start, end = contact.plausible(start, end, leg, middle, period, notes)
     elif not 0.02 < np.mod(middle, 1.0) < 0.25:
         raise InputError("The right foot does not land at the times in --strikes. Check them.")
-    duty_factor = options.duty_factor or float(np.mod(end - start, 1.0))
-    if duty_factor >= 0.5:
-        raise contact.walking("a foot seems always to be on the ground (--duty-factor)")
+    duty_factor = options.duty_factor or min(float(np.mod(end - start, 1.0)), _LONGEST_DUTY)
     if "hip_y" not in curves:
         curves["hip_y"] = borrowed.bounce(start, duty_factor, period).raised(leg.length)
         notes.append("The hip does not rise and fall in the file; its bounce is from the timing.")

@@ -11,6 +11,7 @@ from stridegym.core.recordings.cycle.phase import Strides
 _HARMONICS = np.arange(1, 25)
 _WIDEST_HOLE = 0.085  # of a cycle, that no frame of either side shows
 _SIDE_PENALTY = 0.05  # holds the difference between the sides near zero where they hardly overlap
+_FASTEST = 0.26  # of the frame rate; faster waves would ring between the frames of video
 _FADE = 0.12  # of a cycle, over which a stretch of frames fades in and out
 
 
@@ -74,7 +75,8 @@ def mean_curve(
     design = np.column_stack([np.ones(len(phase)), waves.real, -waves.imag, side])
     weighted = design.T * (weight / weight.sum())
     # The signals are smooth already; this penalty only carries the curve between their samples.
-    roughness = 0.5 * (_HARMONICS / (1.5 * cutoff * strides.period)) ** 6
+    highest = min(cutoff * strides.period, _FASTEST / strides.frame_step)
+    roughness = 0.5 * (_HARMONICS / (1.5 * highest)) ** 6
     penalty = np.diag([0.0, *roughness, *roughness, _SIDE_PENALTY])
     fit = np.linalg.solve(weighted @ design + penalty, weighted @ value)
     cosines, sines = fit[1:-1].reshape(2, -1)

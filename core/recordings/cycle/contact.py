@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stridegym.core.errors import InputError
 from stridegym.core.recordings.cycle.average import Curve
 
 # A point under the middle of the foot, from the ankle, in leg lengths: ahead, and up.
@@ -12,16 +11,13 @@ _SOLE = 0.11 - 0.078j
 _EXTENSION_LAG = 0.015  # of a cycle, by which the knee goes on straightening after toe-off
 _HEEL_LIFT = np.radians(3.0)  # by which a flat foot has tipped forward at mid-stance
 _STEP = 0.0005  # of a cycle
-_QUICKEST_WALK = 0.6  # s a stride
-_LEAST_KNEE_BEND = np.radians(20.0)  # in mid-stance; about 40° in running and 10° in walking
-
-
-def walking(sign: str) -> InputError:
-    """The error for a trial of walking."""
-    return InputError(
-        f"This is walking, not running: {sign}. Give a running trial, or pick its running part "
-        "with --window."
-    )
+# In leg lengths, how far the hip goes over a planted foot: at 1 m/s, and in a sprint.
+_CONTACT_LENGTH, _LONGEST_CONTACT = 0.45, 1.2
+# The earliest, usual and latest time from mid-stance, as shares of that contact.
+_USUAL = {
+    "touchdown (--strikes)": (-0.68, -0.44, -0.25),
+    "toe-off (--duty-factor)": (0.35, 0.6, 0.9),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,16 +51,6 @@ def mid_stance(ankle_x: Curve) -> float:
     return float(sweep[np.argmin(np.abs(reach - (0.6 * reach[0] + 0.4 * reach[-1])))])
 
 
-def refuse_walking(leg: Leg, hip_y: Curve | None, middle: float, period: float) -> None:
-    """Raise if the body vaults over its stance leg instead of bouncing on it."""
-    if period < _QUICKEST_WALK:
-        return  # a sprinter's knee is stiff, and the hip hardly sinks
-    if -leg.knee(middle + np.linspace(-0.03, 0.08, 20)).min() < _LEAST_KNEE_BEND:
-        raise walking("the knee is nearly straight in mid-stance")
-    if hip_y and hip_y(middle) > hip_y(middle + 0.25):
-        raise walking("the hip is highest in mid-stance")
-
-
 def flat_angle(foot: Curve, middle: float) -> float:
     """The angle that the foot would have lying flat, told from mid-stance."""
     return float(foot(middle)) + _HEEL_LIFT
@@ -82,6 +68,21 @@ def toe_off(leg: Leg, middle: float) -> float:
     """The phase at which the leg has finished pushing."""
     phases = middle + np.arange(0.05, 0.42, _STEP)
     return float(phases[np.argmax(leg.knee(phases))]) - _EXTENSION_LAG
+
+
+def plausible(
+    start: float, end: float, leg: Leg, middle: float, period: float, notes: list[str]
+) -> tuple[float, float]:
+    """Touchdown and toe-off, each replaced by the usual one if noise or a stiff leg misled it."""
+    speed = max(float(-leg.ankle_x(middle + np.linspace(-0.03, 0.03, 7), 1).mean()) / period, 1.0)
+    usual = min(_CONTACT_LENGTH * np.sqrt(speed), _LONGEST_CONTACT) * leg.length / (speed * period)
+    phases = []
+    for phase, (name, (low, mean, high)) in zip((start, end), _USUAL.items(), strict=True):
+        is_plausible = low < (phase - middle) / usual < high
+        phases.append(phase if is_plausible else middle + mean * usual)
+        if not is_plausible:
+            notes.append(f"The legs show no clear {name}, so it is timed as usual at this speed.")
+    return phases[0], phases[1]
 
 
 def ground_speed(

@@ -9,8 +9,9 @@ from stridegym.core.errors import InputError
 from stridegym.core.recordings.signals import is_seen, runs, spread
 
 _LEAST_SWING = np.radians(20.0)
-_STEADY = 0.08  # how far a stride's duration or swing may be from the usual one
 _WORST_MISMATCH = 0.5  # between steps, as a share of the legs' own variation
+_FEWEST_FRAMES = 6
+_LONGEST_LAG = 4.0  # s
 
 TOO_SHORT = (
     "It is cut short: it must show both legs for a whole step, or one leg for a whole stride. "
@@ -20,11 +21,27 @@ TOO_SHORT = (
 
 @dataclass(frozen=True, eq=False)
 class Strides:
-    """The phase of each frame, which frames show steady running, and the mean stride time, s."""
+    """The strides of a recording.
+
+    Attributes:
+        phase: A value a frame, which rises by one over each stride.
+        span: The first and last phase to average.
+        period: The mean stride time between them, s.
+    """
 
     phase: np.ndarray
-    steady: np.ndarray
+    span: tuple[float, float]
     period: float
+
+    @property
+    def steady(self) -> np.ndarray:
+        """Which frames are averaged."""
+        return (self.phase >= self.span[0]) & (self.phase <= self.span[1])
+
+    def within(self, first: float, last: float, times: np.ndarray) -> "Strides":
+        """The same strides, with another span."""
+        start, end = np.interp([first, last], self.phase, times)
+        return Strides(self.phase, (first, last), float(end - start) / (last - first))
 
     @property
     def frame_step(self) -> float:
@@ -40,13 +57,30 @@ def find_strides(signals: dict[str, np.ndarray], times: np.ndarray) -> Strides:
             "The legs hardly swing, so this is standing, not running. Give the running trial, with "
             "a standing trial as --static; or check --window and --angle-units."
         )
+    if 0 < spread(right - left) < 0.5 * min(spread(right), spread(left)):
+        raise InputError(
+            "The legs move together, as in jumping or squatting, so this is not running. Pick a "
+            "running part with --window, or check the sides' names (--mapping)."
+        )
     swing = max((right - left, right, -left), key=lambda signal: is_seen(signal).sum())
-    marks = max((_upward_crossings(sign * swing, times) for sign in (1, -1)), key=len)
+    crossings = [_upward_crossings(sign * swing, times) for sign in (1, -1)]
+    marks = max(crossings, key=lambda own: (len(own), -np.abs(np.diff(own, 2)).sum()))
     if len(marks) >= 3:
         return _between(marks, times, swing)
-    period, middle = _repeat_time(signals, times)
-    phase = (times - middle) / period
-    return Strides(phase, np.abs(phase) < 1.6, period)
+
+    # A short trial may begin or end standing, so look no further than a step from any crossing.
+    steps, near = np.sort(np.concatenate(crossings)), np.ones(len(times), bool)
+    if len(steps) >= 3:
+        near = np.abs(times - steps.mean()) <= np.ptp(steps) / 2 + np.diff(steps).max()
+    period = _repeat_time({name: own[near] for name, own in signals.items()}, times[near])
+    if period is None and len(marks) == 2:  # the strides differ too much to repeat
+        return _between(marks, times, swing)
+    if period is None:
+        raise InputError(TOO_SHORT)
+    near &= is_seen(right) | is_seen(left)
+    phase = (times - times[near].mean()) / period
+    first, last = np.clip(phase[near][[0, -1]], -1.6, 1.6)
+    return Strides(phase, (first, last), period)
 
 
 def strides_from_strikes(
@@ -58,15 +92,13 @@ def strides_from_strikes(
             f"--strikes must lie within the recording, {times[0]:.3f} to {times[-1]:.3f} s."
         )
     if len(strikes) > 1:
-        steady = (times >= strikes[0]) & (times <= strikes[-1])
-        return Strides(
-            _phase(strikes, np.ones(len(strikes) - 1), times),
-            steady,
-            float(np.diff(strikes).mean()),
-        )
+        phase = _phase(strikes, np.ones(len(strikes) - 1), times)
+        return Strides(phase, (0, len(strikes) - 1), float(np.diff(strikes).mean()))
     found = find_strides(signals, times)
-    phase = found.phase - np.interp(strikes[0], times, found.phase)
-    return Strides(phase, found.steady, found.period)
+    shift = float(np.interp(strikes[0], times, found.phase))
+    return Strides(
+        found.phase - shift, (found.span[0] - shift, found.span[1] - shift), found.period
+    )
 
 
 def _upward_crossings(signal: np.ndarray, times: np.ndarray) -> np.ndarray:
@@ -90,65 +122,60 @@ def _phase(marks: np.ndarray, counts: np.ndarray, times: np.ndarray) -> np.ndarr
 
 
 def _between(marks: np.ndarray, times: np.ndarray, swing: np.ndarray) -> Strides:
-    """Keep the strides that are alike, which leaves out starting, stopping and stumbling."""
+    """The strides from the first mark to the last. A gap can hide some marks."""
     spans = np.diff(marks)
     counts = np.maximum(np.rint(spans / np.percentile(spans, 25, method="lower")), 1)
-    parts = np.split(swing, np.searchsorted(times, marks))
-    alike = counts <= 2  # a gap can hide one mark
-    for measure in (spans / counts, np.array([spread(part) for part in parts[1:-1]])):
-        usual = np.percentile(measure[alike], 50, method="lower")
-        alike &= np.abs(measure - usual) <= _STEADY * usual
-    steady = np.pad(alike, 1)[np.searchsorted(marks, times)]
-    return Strides(_phase(marks, counts, times), steady, spans[alike].sum() / counts[alike].sum())
+    counts[
+        [is_seen(part).all() for part in np.split(swing, np.searchsorted(times, marks))[1:-1]]
+    ] = 1
+    return Strides(
+        _phase(marks, counts, times), (0, counts.sum()), float(np.median(spans / counts))
+    )
 
 
-def _repeat_time(signals: dict[str, np.ndarray], times: np.ndarray) -> tuple[float, float]:
-    """After how long a short trial's legs repeat themselves or each other, and around when."""
+def _repeat_time(signals: dict[str, np.ndarray], times: np.ndarray) -> float | None:
+    """The stride time at which a short trial's legs repeat themselves or each other, if any."""
     legs = np.column_stack([signals[f"{s}_{n}"] for s in "rl" for n in ("thigh", "shank")])
-    present = np.isfinite(legs).mean(axis=0) > 0.5 * np.isfinite(legs).mean(axis=0).max()
-    stretches = runs(is_seen(legs[:, present]))
-    if not len(stretches):
-        raise InputError(TOO_SHORT)
-    start, stop = max(stretches, key=lambda run: run[1] - run[0])
-    if stop - start < 6:
-        raise InputError(TOO_SHORT)
-    times, legs = times[start:stop], legs[start:stop, present]
-    curve = CubicSpline(times, legs - legs.mean())
+    shown = np.array([is_seen(leg) for leg in np.hsplit(legs, 2)])
+    present = shown.sum(axis=1) >= max(0.3 * shown.sum(axis=1).max(), _FEWEST_FRAMES)
+    if not present.any():
+        return None
+    frames = np.flatnonzero(shown[present].any(axis=0))
+    kept = slice(frames[0], frames[-1] + 1)
+    times, legs = times[kept], legs[kept][:, np.repeat(present, 2)]
     order = np.arange(legs.shape[1])
-    stride = _best_lag(curve, order, slack=0.0)
-    step = (
-        _best_lag(curve, np.roll(order, 2), slack=1.5 * (times[1] - times[0]))
-        if present.all()
-        else None
-    )
+    stride = _best_lag(times, legs, order, slack=0.0)
+    slack = 1.5 * (times[1] - times[0])
+    step = _best_lag(times, legs, np.roll(order, 2), slack) if present.all() else None
     if stride and (step is None or abs(stride / step - 2) < 0.3):
-        return stride, times.mean()
-    if step:
-        return 2 * step, times.mean()
-    raise InputError(TOO_SHORT)
+        return stride
+    return step and 2 * step
 
 
-def _best_lag(curve: CubicSpline, order: np.ndarray, slack: float) -> float | None:
+def _best_lag(times: np.ndarray, legs: np.ndarray, order: np.ndarray, slack: float) -> float | None:
     """The first lag after which the reordered signals repeat, up to the duration plus `slack`."""
-    first, duration = curve.x[0], np.ptp(curve.x)
-    lags = np.linspace(0.0, duration + slack, 1200)[1:]
+    curves = [CubicSpline(times[is_seen(own)], own[is_seen(own)]) for own in legs.T]
+
+    def at(when: np.ndarray, derivative: int) -> np.ndarray:
+        unseen = [np.interp(when, times, np.isnan(own)) > 0 for own in legs.T]
+        return np.where(unseen, np.nan, [curve(when, derivative) for curve in curves])
+
+    duration = np.ptp(times)
+    lags = np.linspace(0.0, min(duration + slack, _LONGEST_LAG), 1200)[1:]
     overlap = np.maximum(duration - lags, 0.0)
-    early = (
-        first
-        + np.minimum(duration - lags, 0)[:, None] / 2
-        + np.outer(overlap, np.linspace(0, 1, 40))
-    )
-    late = early + lags[:, None]
+    early = np.minimum(duration - lags, 0)[:, None] / 2 + np.outer(overlap, np.linspace(0, 1, 40))
+    early += times[0]
     # Rates tell a leg going forward from one going back, where the overlap is a single instant.
-    scale = 0.5 * curve(curve.x).std(axis=0).sum() / curve(curve.x, 1).std(axis=0).sum()
-    mismatch = sum(
-        np.mean((curve(late, nu)[..., order] - curve(early, nu)) ** 2, axis=(1, 2))
-        * scale ** (2 * nu)
-        for nu in (0, 1)
+    sizes = [np.nanstd(at(times, derivative), axis=1) for derivative in (0, 1)]
+    squares = sum(
+        (scale * (at(early + lags[:, None], derivative)[order] - at(early, derivative))) ** 2
+        for derivative, scale in enumerate([1.0, 0.5 * sizes[0].sum() / sizes[1].sum()])
     )
-    mismatch = np.sqrt(mismatch / curve(curve.x).var(axis=0).mean())
+    counts = np.isfinite(squares).sum(axis=(0, 2))
+    mismatch = np.nansum(squares, axis=(0, 2)) / np.where(counts, counts, np.nan)
+    mismatch = np.append(np.sqrt(mismatch / np.mean(sizes[0] ** 2)), np.nan)
     for start, stop in runs(mismatch < _WORST_MISMATCH):
         best = start + int(np.argmin(mismatch[start:stop]))
-        if start > 0 and best < len(lags) - 1:
+        if start > 0 and np.isfinite(mismatch[best - 1 : best + 2]).all():
             return float(lags[best])
     return None

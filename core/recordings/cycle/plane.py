@@ -7,8 +7,9 @@ import numpy as np
 from stridegym.core.body.anatomy import SEGMENTS
 from stridegym.core.errors import InputError
 from stridegym.core.recordings.figure import stick
-from stridegym.core.recordings.figure.names import SIDES
 from stridegym.core.recordings.figure.stick import LIMBS, Figure
+from stridegym.core.recordings.figure.vocabulary import SIDES
+from stridegym.core.recordings.gaps import Gap
 from stridegym.core.recordings.options import Options
 from stridegym.core.recordings.signals import is_seen, typical, unwrap
 
@@ -23,13 +24,14 @@ class SideView:
     Attributes:
         signals: By name, a value a frame: the absolute angle of each of `SEGMENTS`; "hip_x" and
             "hip_y", of the point between the hips; and each ankle's place relative to that
-            point, such as "r_ankle_x".
+            point, such as "r_ankle_x"; and "heading", the angle through which the path has turned.
         doubts: How far the zero of the foot and of the head may be wrong, rad.
         lengths: Segment lengths that the file gives, m.
         leg_length: Thigh plus shank, m.
         is_rig: Whether the lengths are an animator's skeleton's.
         rate: Frames per second.
         times: The time of each frame, s.
+        gaps: Where the file lacked a point or angle, and what filled it.
     """
 
     signals: dict[str, np.ndarray]
@@ -39,12 +41,13 @@ class SideView:
     is_rig: bool
     rate: float
     times: np.ndarray
+    gaps: tuple[Gap, ...]
 
 
 def side_view(figure: Figure, options: Options, notes: list[str]) -> SideView:
     """Find which way is up and forward, and project the figure on that plane."""
     joints = figure.joints
-    hip = np.mean(stick.both(joints, "hip"), axis=0)
+    hip = _between(stick.both(joints, "hip"))
     if is_seen(stick.spans(joints, "hip", "ankle")).sum() < 8:
         raise InputError("Hardly a frame shows a whole leg. Use a longer or more complete trial.")
     up = stick.axis_vector(_up_axis(figure, options, notes))
@@ -60,7 +63,7 @@ def side_view(figure: Figure, options: Options, notes: list[str]) -> SideView:
     signals = {name: np.full(len(hip), np.nan) for name in names}
     lengths = {limb: stick.length(joints, limb) for limb in LIMBS}
     if shoulders := stick.both(joints, "shoulder") or [joints[n] for n in joints if n == "neck"]:
-        trunk = np.mean(shoulders, axis=0) - hip
+        trunk = _between(shoulders) - hip
         signals["trunk"] = angle(trunk, np.pi / 2)
         if len(shoulders) == len(stick.both(joints, "hip")) and stick.both(joints, "shoulder"):
             lengths["trunk"] = typical(np.linalg.norm(trunk, axis=1))
@@ -80,6 +83,9 @@ def side_view(figure: Figure, options: Options, notes: list[str]) -> SideView:
     path = _without_gaps(hip)
     travel = np.cumsum(ahead(np.diff(path, axis=0, prepend=path[:1]))) + path[0] @ forward[0]
     signals["hip_x"], signals["hip_y"] = np.where(is_seen(hip), travel, np.nan), hip @ up
+    signals["heading"] = np.unwrap(
+        np.arctan2(np.cross(forward[0], forward) @ up, forward @ forward[0])
+    )
     return SideView(
         signals,
         doubts,
@@ -88,6 +94,7 @@ def side_view(figure: Figure, options: Options, notes: list[str]) -> SideView:
         figure.is_rig,
         figure.rate,
         figure.start + np.arange(len(hip)) / figure.rate,
+        figure.gaps,
     )
 
 
@@ -142,3 +149,11 @@ def _heading(
 def _without_gaps(path: np.ndarray) -> np.ndarray:
     frames, seen = np.arange(len(path)), is_seen(path)
     return np.column_stack([np.interp(frames, frames[seen], column[seen]) for column in path.T])
+
+
+def _between(paths: list[np.ndarray]) -> np.ndarray:
+    """The middle of a right and a left path. Where one is hidden, it keeps its usual offset."""
+    first, last = paths[0], paths[-1]
+    half = np.array([typical(own) for own in (last - first).T]) / 2
+    alone = np.where(np.isnan(first), last - np.nan_to_num(half), first + np.nan_to_num(half))
+    return np.where(np.isnan(first + last), alone, (first + last) / 2)

@@ -10,7 +10,9 @@ import numpy as np
 
 from stridegym.core.errors import InputError, unknown
 from stridegym.core.recordings.figure.landmarks import head_pointer, locate
-from stridegym.core.recordings.figure.names import ANGLES, MARKERS, SIDES, Index, Mapping
+from stridegym.core.recordings.figure.mapping import Mapping
+from stridegym.core.recordings.figure.names import Index
+from stridegym.core.recordings.figure.padding import without_padding
 from stridegym.core.recordings.figure.stick import (
     LEG_SHARE,
     SHANK_SHARE,
@@ -18,11 +20,12 @@ from stridegym.core.recordings.figure.stick import (
     Figure,
     Pointer,
 )
+from stridegym.core.recordings.figure.vocabulary import ANGLES, MARKERS, SIDES
 from stridegym.core.recordings.formats.points import Points
-from stridegym.core.recordings.gaps import bridged
+from stridegym.core.recordings.gaps import Gap, bridged
 from stridegym.core.recordings.options import METRES, Options
 from stridegym.core.recordings.rotations import axis_turns
-from stridegym.core.recordings.signals import is_seen, spread, typical
+from stridegym.core.recordings.signals import is_seen, runs, spread, typical
 
 # Shares of body height. At rest the shoulders stand straight above the hips.
 _PELVIS_TO_HIPS = np.array([-0.0393, -0.0367, 0.0])
@@ -37,31 +40,34 @@ _SHIFTS = ("hip_x", "hip_y", "pelvis_tx", "pelvis_ty", "pelvis_tz")
 Columns = dict[str, np.ndarray]
 
 
-def angle_columns(names: tuple[str, ...], values: np.ndarray, mapping: Mapping) -> Columns:
+def angle_columns(table: Points, mapping: Mapping) -> Columns:
     """The joint angles in a table, or nothing if it has no leg's hip and knee."""
-    columns = {n: c for n, c in zip(names, values.T, strict=True) if np.isfinite(c).any()}
+    columns = table.columns
     index = Index(columns)
     for (name,) in mapping.angles.values():
-        if index.find(name) is None:
+        if columns and index.find(name) is None:
             raise unknown("column in the mapping:", name.lstrip("+-"), columns)
     sources = index.match(ANGLES, mapping.angles)
     if not any({f"{side}_hip", f"{side}_knee"} <= sources.keys() for side in SIDES):
         return {}
     found = {}
     for part, (name,) in sources.items():
-        if names.count(name) > 1:
-            raise InputError(f"Two columns are named {name!r}. Remove one.")
+        if name in table.faults:
+            raise InputError(table.faults[name])
         is_flipped = mapping.angles.get(part, ("",))[0].startswith("-")
         found[part] = -columns[name] if is_flipped else columns[name]
     return found
 
 
 def figure_from_angles(
-    columns: Columns, markers: Points, rate: float, mapping: Mapping, options: Options,
-    notes: list[str],
-) -> Figure:  # fmt: skip
-    """The figure that the angles move. Markers in the same table add the head and leg lengths."""
-    columns = bridged(_without_zero_rows(columns), rate, markers.start, options.cutoff, notes)
+    markers: Points, rate: float, mapping: Mapping, options: Options, notes: list[str]
+) -> Figure:
+    """The figure that a table's angles move. Its markers add the head and the leg's lengths."""
+    motion = [own for name, own in angle_columns(markers, mapping).items() if name not in _SHIFTS]
+    markers = without_padding(markers, motion, rate, notes)
+    recorded = _without_zero_rows(angle_columns(markers, mapping))
+    columns = bridged(recorded, rate, markers.start, options.cutoff, notes)
+    gaps = _gaps(recorded, columns, markers.start, rate)
     angles = _in_radians({k: v for k, v in columns.items() if k not in _SHIFTS}, options, notes)
     _settle_signs(angles, mapping, options, notes)
     turns = _segment_rotations(angles)
@@ -97,7 +103,17 @@ def figure_from_angles(
     if not angles.keys() & {"trunk", "lumbar_extension"}:
         notes.append("There is no trunk or pelvis_tilt column: hip angles are from the vertical.")
     measured = ("thigh", "shank") if lengths else ()
-    return Figure(joints, pointers, rate, markers.start, measured, up="+y")
+    return Figure(joints, pointers, rate, markers.start, measured, up="+y", gaps=gaps)
+
+
+def _gaps(recorded: Columns, filled: Columns, start: float, rate: float) -> tuple[Gap, ...]:
+    gaps = []
+    for name, own in recorded.items():
+        for first, stop in runs(~is_seen(own)).tolist():
+            times = start + first / rate, start + (stop - 1) / rate
+            is_filled = np.isfinite(filled[name][first])
+            gaps.append(Gap(name, slice(first, stop), *times, "spline" if is_filled else None))
+    return tuple(gaps)
 
 
 def _without_zero_rows(columns: Columns) -> Columns:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from stridegym.core.recordings.figure.names import SIDES
 from stridegym.core.recordings.figure.stick import Pointer, both, unit
+from stridegym.core.recordings.figure.vocabulary import SIDES
 
 Paths = dict[str, np.ndarray]
 

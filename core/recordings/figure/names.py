@@ -1,184 +1,153 @@
-"""What labs, pose tools and animators call the parts of the body.
-
-Each entry lists alternatives, best first. `a+b` is the midpoint of two points. Entries of a
-sided table match with R, L, Right or Left before or after them, in any case and punctuation.
-"""
+"""Parsing a file's names into a prefix, a side, a stem and a place, and finding parts by them."""
 
 import re
-from collections import Counter, defaultdict
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from functools import cache
 
-from stridegym.core.errors import InputError, unknown
-from stridegym.core.files import PathLike, check_version, read_toml
+from stridegym.core.errors import InputError
+from stridegym.core.recordings.figure.vocabulary import NUMBERED, PLACES, Vocabulary
 
-SIDES = {"r": "right", "l": "left"}
-MAPPING_VERSION = 1
+Sources = dict[str, tuple[str, ...]]
 
-_SIDED_MARKERS = {
-    "hip": "hjc hipjc hipjointcenter fep hip",
-    "trochanter": "gtr gt tro troc troch ftc trochanter greatertrochanter",
-    "asis": "asi asis ias fwt waistfront",
-    "psis": "psi psis ips bwt waistback",
-    "knee": "kjc kneejc feo lfc+mfc lepi+mepi kne+knm kne+mkne kne+knem fle+fme lek+mek lkn+mkn"
-    " kneelat+kneemed knee+kneemedial knee+kneemed knee+mknee latknee+medknee kneeout+kneein"
-    " lfc lepi kne fle lek lkn kneelat latknee kneeout knee",
-    "ankle": "ajc anklejc tio lmal+mmal ank+med ank+anm ank+mank ank+mma fal+tam lm+mm"
-    " anklelat+anklemed ankle+anklemedial ankle+anklemed ankle+mankle latankle+medankle"
-    " ankleout+anklein lmal ank fal lm anklelat latankle ankleout ankle",
-    "heel": "hee heel cal calc fcc hel heelbottom heelback",
-    "toe": "toe toetip bigtoe footindex mt2 fm2 mt1+mt5 fm1+fm5 p1mt+p5mt toemed+toelat"
-    " toein+toeout meta1+meta5 mth1+mth5 mt5 fm5 5meta mt1 toes",
-    "shoulder": "sjc shoulderjc hup shoulder",
-    "acromion": "sho acr acromium acromion sh sae caj ac shouldertop",
-    "elbow": "ejc elbowjc huo lel+mel elb+melb hle+hme elbowlat+elbowmed lelbow+melbow"
-    " elb lel hle elbow elbowlat elbowout",
-    "wrist": "wjc wristjc rao wra+wrb wristmed+wristlat rsp+usp faradius+faulna rad+uln"
-    " wristin+wristout lwrist+mwrist wr wri wrist wra wrb",
-}
-_CENTRAL_MARKERS = {
-    "sacrum": "sacr sacrum vsacral sacral midpsis",
-    "neck": "neck",
-    "head_top": "headtop vertex",
-    "head_front": "rfhd+lfhd headfront",
-    "head_back": "rbhd+lbhd headback",
-    "ear": "rtemple+ltemple rear+lear rightear+leftear rear lear rightear leftear",
-    "face": "tophead nose forehead",
-}
-_SIDED_BONES = {
-    "hip": "upleg upperleg thigh femur hip",
-    "knee": "lowerleg lowleg calf shin tibia knee leg",
-    "ankle": "ankle foot",
-    "toe": "toebase toe toes toe0 ball forefoot footend ankleend foot",
-    "shoulder": "upperarm uparm humerus shldr arm shoulder",
-    "elbow": "forearm lowerarm lowarm radius elbow",
-    "wrist": "wristend+hand wrist hand forearmend lowerarmend radiusend elbowend",
-}
-_CENTRAL_BONES = {
-    "neck": "lowerneck neck neck01 necktwist01 neck1",
-    "head_top": "headtopend headtop headend headnub head",
-}
-_SIDED_ANGLES = {
-    "hip": "hipflexion hipflex hipangle hip",
-    "hip_adduction": "hipadduction",
-    "hip_rotation": "hiprotation",
-    "knee": "kneeangle kneeflexion kneeflex knee",
-    "ankle": "ankleangle ankledorsiflexion ankleflexion ankle",
-    "shoulder": "armflex shoulderflexion shoulderflex shoulderangle shoulder",
-    "shoulder_adduction": "armadd",
-    "shoulder_rotation": "armrot",
-    "elbow": "elbowflex elbowflexion elbowangle elbow",
-}
-_CENTRAL_ANGLES = {
-    "hip_x": "hipx",
-    "hip_y": "hipy",
-    "trunk": "pelvistilt trunk trunkangle",
-    "neck": "neckextension neck neckangle",
-    **{f"pelvis_{name}": f"pelvis{name}" for name in ("tx", "ty", "tz", "list", "rotation")},
-    "lumbar_extension": "lumbarextension lumbarext lumbar",
-    "lumbar_bending": "lumbarbending lumbarbend",
-    "lumbar_rotation": "lumbarrotation lumbarrot",
-}
-
-_ENDING = re.compile(r"/value$|[(\[_](deg|degrees|rad|radians|°|m|cm|mm|study)[)\]]?$")
-
-Vocabulary = dict[str, list[tuple[str, ...]]]
-
-
-def _vocabulary(sided: dict[str, str], central: dict[str, str]) -> Vocabulary:
-    words = {part: [tuple(x.split("+")) for x in text.split()] for part, text in central.items()}
-    for side, word in SIDES.items():
-        for part, text in sided.items():
-            words[f"{side}_{part}"] = [
-                tuple(form.format(stem) for stem in recipe.split("+"))
-                for recipe in text.split()
-                for form in (side + "{}", word + "{}", "{}" + side, "{}" + word)
-            ]
-    for part, text in sided.items():  # a file of one side may not say which
-        words[f"r_{part}"] += [(stem,) for stem in text.split() if stem == part]
-    return words
-
-
-MARKERS = _vocabulary(_SIDED_MARKERS, _CENTRAL_MARKERS)
-BONES = _vocabulary(_SIDED_BONES, _CENTRAL_BONES)
-ANGLES = _vocabulary(_SIDED_ANGLES, _CENTRAL_ANGLES)
-
-
-@dataclass(frozen=True)
-class Mapping:
-    """A user's own names: for each part, the points to average or the one column to read."""
-
-    points: dict[str, tuple[str, ...]] = field(default_factory=dict)
-    angles: dict[str, tuple[str, ...]] = field(default_factory=dict)
-
-
-def read_mapping(path: PathLike | None) -> Mapping:
-    """The mapping in a TOML file, or an empty one."""
-    if path is None:
-        return Mapping()
-    content = {key.strip().lower(): value for key, value in read_toml(path).items()}
-    check_version(path, content.pop("format_version", MAPPING_VERSION), MAPPING_VERSION)
-    known = {"points": MARKERS, "angles": ANGLES}
-    tables: dict[str, dict[str, tuple[str, ...]]] = {}
-    for title, entries in content.items():
-        if title not in known or not isinstance(entries, dict):
-            raise unknown(f"table in {path}:", title, known)
-        tables[title] = {}
-        for key, value in entries.items():
-            if (part := key.strip().lower()) not in known[title]:
-                raise unknown(f"part in {path}:", key, known[title])
-            names = value if isinstance(value, list) and title == "points" else [value]
-            if not names or not all(isinstance(name, str) for name in names):
-                raise InputError(f"{key} in {path} is {value!r}. Give a name in quotes.")
-            tables[title][part] = tuple(name.strip() for name in names)
-    return Mapping(**tables)
+_SIDES = {"right": "r", "left": "l", "r": "r", "l": "l", "rx": "r", "lx": "l", "rt": "r", "lt": "l"}
+_PLACES = {word: place for place, words in PLACES.items() for word in words.split()}
+_FILLERS = {"joint", "jnt", "bone", "marker", "pos", "position", "landmark", "study", "coord"}
+_ENDING = re.compile(r"/value$|[(\[_ ](deg|degrees|rad|radians|°|m|cm|mm)[)\]]?$", re.IGNORECASE)
+_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[^\W\d_A-Z]+|\d+")
+_FEWEST_PARTS = 3  # under a prefix, for it to be a runner's name
+_LONGEST_NAME = 200
 
 
 class Index:
-    """A file's names, looked up without regard to case, punctuation, or a rig's prefix."""
+    """A file's names, looked up without regard to case, punctuation, or a runner's prefix."""
 
     def __init__(self, names: Iterable[str]) -> None:
-        self.names = list(names)
-        words = {name: _words(name) for name in self.names}
-        while words:
-            firsts = Counter(own[0] for own in words.values() if len(own) > 1)
-            prefix, count = (firsts.most_common(1) or [("", 0)])[0]
-            if count <= 0.7 * len(words) or prefix in (*SIDES, *SIDES.values()):
-                break
-            words = {n: own[1:] if own[:1] == [prefix] else own for n, own in words.items()}
-        self._by_key: dict[str, list[str]] = defaultdict(list)
-        for name, own in words.items():
-            for key in {"".join(own), "".join(_words(name))}:
-                self._by_key[key].append(name)
+        self._words = {name: _words(name) for name in names}
+        self._by_ending: dict[str, list[tuple[int, str]]] = defaultdict(list)
+        for name, words in self._words.items():
+            for first in _starts(words):
+                self._by_ending["".join(words[first:])].append((first, name))
 
     def find(self, name: str) -> str | None:
-        """The file's spelling of a name, if it has it."""
-        matches = self._by_key.get("".join(_words(name)), [])
-        if name in matches:
+        """The file's spelling of a name, if it has it. Either may have a prefix before a colon."""
+        if name in self._words:
             return name
-        if len(matches) > 1:
-            raise InputError(
-                f"Both {matches[0]!r} and {matches[1]!r} could be {name!r}. Export one runner, "
-                "or name the one to use with --mapping."
-            )
-        return matches[0] if matches else None
+        for wanted in (name, name.rpartition(":")[2]):
+            if found := sorted(self._by_ending.get("".join(_words(wanted)), [])):
+                return _only([own for first, own in found if first == found[0][0]], name)
+        return None
 
-    def match(
-        self, vocabulary: Vocabulary, mapped: dict[str, tuple[str, ...]]
-    ) -> dict[str, tuple[str, ...]]:
+    def match(self, vocabulary: Vocabulary, mapped: Sources) -> Sources:
         """For each part that the file has, the names to take it from."""
+        groups: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
+        for name, words in self._words.items():
+            for first in _starts(words):
+                if key := _key(words[first:], vocabulary):
+                    groups["".join(words[:first])][key].append(name)
+                    break
+        keys = _runner(groups)
         found = {}
-        for part, recipes in vocabulary.items():
+        for part, recipes in vocabulary.recipes.items():
             if part in mapped:
                 names = [self.find(name) for name in mapped[part]]
             else:
-                recipe = next((r for r in recipes if all(k in self._by_key for k in r)), ())
-                names = [self.find(key) for key in recipe]
+                recipe = next((r for r in recipes if all(key in keys for key in r)), ())
+                names = [_only(_plainest(keys[key]), key) for key in recipe]
             if names and all(names):
                 found[part] = tuple(map(str, names))
         return found
 
 
+def numbered(names: Iterable[str]) -> tuple[str, dict[str, str]]:
+    """The pose tool whose landmarks the names count through, if any, and each name's part."""
+    series: dict[str, dict[int, str]] = defaultdict(dict)
+    for name in names:
+        if match := re.fullmatch(r"(\D*)(\d{1,2})\W*", name):
+            series[match[1]][int(match[2])] = name
+    own = max(series.values(), key=len, default={})
+    first = min(own, default=0)
+    count = max(own, default=0) + 1 - first
+    has_leg = any({hip, hip + 2, hip + 4} <= own.keys() for hip in (23, 24))
+    if has_leg and len(own) < count and max(own) < 33:
+        first, count = 0, 33  # a choice of MediaPipe's, with a leg among them
+    elif count not in NUMBERED or first > 1 or len(own) < 0.8 * count:
+        return "", {}
+    tool, parts = NUMBERED[count]
+    labels = dict(enumerate(parts.split(), first))
+    return tool, {name: labels[number] for number, name in own.items() if labels[number] != "-"}
+
+
 def _words(name: str) -> list[str]:
-    name = _ENDING.sub("", name.lower())
-    return re.findall(r"[^\W_]+", re.split(r"[:/|]", name)[-1])[:20]
+    name = re.split(r"[/|](?=[^/|]*$)(?<!ion/)", _ENDING.sub("", name[-_LONGEST_NAME:]))[-1]
+    return [word.lower() for word in _WORD.findall(name)][-20:]
+
+
+def _starts(words: list[str]) -> Iterator[int]:
+    """Where a name may start after a prefix, which never holds its side or its axis."""
+    for first, word in enumerate(words):
+        yield first
+        if word in _SIDES or word in ("x", "y", "z"):
+            return
+
+
+def _key(words: list[str], vocabulary: Vocabulary) -> str | None:
+    """A name as its vocabulary has it, such as "r knee lateral", or None."""
+    bare = [word for word in words if word not in _FILLERS]
+    for own in (words, bare):
+        text = "".join(own)
+        if text in _central_stems(vocabulary):
+            return text
+        # The side is a word of its own, or else the first or last letters.
+        splits = [(word, "".join(own[:i] + own[i + 1 :])) for i, word in enumerate(own)]
+        splits += [(side, text[len(side) :]) for side in _SIDES if text.startswith(side)]
+        splits += [(side, text[: -len(side)]) for side in _SIDES if text.endswith(side)]
+        for side, stem in splits:
+            if side in _SIDES and stem in _sided_stems(vocabulary):
+                return f"{_SIDES[side]} {_sided_stems(vocabulary)[stem]}"
+    return None
+
+
+@cache
+def _central_stems(vocabulary: Vocabulary) -> set[str]:
+    keys = (key for recipes in vocabulary.recipes.values() for recipe in recipes for key in recipe)
+    return {key for key in keys if " " not in key}
+
+
+@cache
+def _sided_stems(vocabulary: Vocabulary) -> dict[str, str]:
+    """Each stem that takes a side, alone and with a place before or after it."""
+    placed = {
+        spelling: f"{stem} {place}"
+        for stem in sorted(vocabulary.placed)
+        for word, place in _PLACES.items()
+        for spelling in (stem + word, word + stem)
+    }
+    return placed | {stem: stem for stem in vocabulary.sided}
+
+
+def _runner(groups: dict[str, dict[str, list[str]]]) -> dict[str, list[str]]:
+    """The names under the prefix that has most parts, and those under none."""
+    plain = groups.pop("", {})
+    best, *others = sorted(groups.values(), key=len, reverse=True) or [{}]
+    if len(best) < _FEWEST_PARTS or len(best) <= len(plain):
+        return plain
+    for other in others[:1]:
+        for key in sorted(best) if best.keys() == other.keys() else ():
+            best[key] = best[key] + other[key]  # two runners, which a mapping must tell apart
+    return plain | best
+
+
+def _plainest(names: list[str]) -> list[str]:
+    """Of two names for one part, "RKnee" comes before "r_knee_study"."""
+    sizes = [sum(word in _FILLERS for word in _words(name)) for name in names]
+    return [name for name, size in zip(names, sizes, strict=True) if size == min(sizes)]
+
+
+def _only(names: list[str], wanted: str) -> str:
+    if len(names) > 1:
+        raise InputError(
+            f"Both {names[0]!r} and {names[1]!r} could be {wanted!r}. Export one runner, "
+            "or name the one to use with --mapping."
+        )
+    return names[0]

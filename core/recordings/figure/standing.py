@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from stridegym.core.recordings.figure.names import SIDES
 from stridegym.core.recordings.figure.stick import leg_length
+from stridegym.core.recordings.figure.vocabulary import SIDES
 from stridegym.core.recordings.signals import is_seen
 
 Paths = dict[str, np.ndarray]
@@ -48,7 +48,7 @@ def clusters(joints: Paths, standing: Paths, running: Paths) -> dict[str, list[s
             nearest = min(distances, key=distances.__getitem__)
             if distances[nearest] < _NEAR * size:
                 members[nearest].append(name)
-    rigid = {key: _rigid(own, standing, running, size) for key, own in members.items()}
+    rigid = {key: rigid_subset(own, standing, running, size) for key, own in members.items()}
     return {
         f"{side}_{joint}": rigid[side, *segment]
         for side in SIDES
@@ -59,7 +59,13 @@ def clusters(joints: Paths, standing: Paths, running: Paths) -> dict[str, list[s
 
 
 def carry(point: np.ndarray, cluster: list[str], standing: Paths, running: Paths) -> np.ndarray:
-    """The path of a point fixed among markers, by the best rigid fit in each frame (Kabsch)."""
+    """The path of a point that is fixed among markers."""
+    turns, shifts = rigid_fit(cluster, standing, running)
+    return shifts + turns @ point.ravel()
+
+
+def rigid_fit(cluster: list[str], standing: Paths, running: Paths) -> tuple[np.ndarray, np.ndarray]:
+    """The turn and shift that best take markers from their pose to each frame (Kabsch), or NaN."""
     before = np.concatenate([standing[name] for name in cluster])
     after = np.stack([running[name] for name in cluster], axis=1)
     weights = np.isfinite(after[:, :, :1]).astype(float)
@@ -73,8 +79,23 @@ def carry(point: np.ndarray, cluster: list[str], standing: Paths, running: Paths
     )
     left, _, right = np.linalg.svd(covariance)
     left[:, :, 2] *= np.sign(np.linalg.det(left @ right))[:, None]
-    path = centre_after + np.einsum("fij,fj->fi", left @ right, point - centre_before)
-    return np.where(counts >= 3, path, np.nan)
+    turns = left @ right
+    shifts = centre_after - np.einsum("fij,fj->fi", turns, centre_before)
+    return turns, np.where(counts >= 3, shifts, np.nan)
+
+
+def with_fourth_marker(cluster: list[str], running: Paths) -> Paths:
+    """The markers of one segment, with any that is hidden placed by three others."""
+    whole = np.flatnonzero(np.all([is_seen(running[name]) for name in cluster], axis=0))
+    if len(cluster) < 4 or len(whole) in (0, len(running[cluster[0]])):
+        return {}
+    pose = {name: running[name][whole[len(whole) // 2]][None] for name in cluster}
+    return {
+        name: np.where(
+            np.isnan(own := running[name]), carry(pose[name], cluster, pose, running), own
+        )
+        for name in cluster
+    }
 
 
 def _distance(point: np.ndarray, start: np.ndarray, end: np.ndarray) -> float:
@@ -83,7 +104,7 @@ def _distance(point: np.ndarray, start: np.ndarray, end: np.ndarray) -> float:
     return float(np.linalg.norm(point - start - along * axis))
 
 
-def _rigid(names: list[str], standing: Paths, running: Paths, size: float) -> list[str]:
+def rigid_subset(names: list[str], standing: Paths, running: Paths, size: float) -> list[str]:
     """Three or more of the markers that keep their distances and are not in a line, or none."""
     names = names[:_LARGEST_CLUSTER]
     strain = np.zeros((len(names), len(names)))

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from stridegym.core.recordings.gaps import Gap
 from stridegym.core.recordings.signals import typical
 
 # Shares of body height, between joint centres (de Leva 1996, J Biomech 29:1223, men).
@@ -45,6 +46,7 @@ class Figure:
         measured: The segments whose lengths come from the file.
         up: The axis that points up, where the format fixes it.
         is_rig: Whether the joints are an animator's skeleton's, which may not be the runner's size.
+        gaps: Where the file lacked a point or angle, and what filled it.
     """
 
     joints: dict[str, np.ndarray]
@@ -54,6 +56,7 @@ class Figure:
     measured: tuple[str, ...] = ("trunk", *LIMBS)
     up: str | None = None
     is_rig: bool = False
+    gaps: tuple[Gap, ...] = ()
 
 
 def both(joints: dict[str, np.ndarray], joint: str) -> list[np.ndarray]:

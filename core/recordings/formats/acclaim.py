@@ -196,4 +196,7 @@ def _pose(skeleton: _Skeleton, channels: dict[str, np.ndarray], in_radians: bool
         rest[name] = rest[f"{bone.parent}_end"]
         rest[f"{name}_end"] = rest[name] + bone.vector
     del paths["_end"], rest["_end"]
-    return Points(paths, None, unit=skeleton.unit, rest=rest)
+    parents = {}
+    for name, bone in skeleton.bones.items():
+        parents[name], parents[f"{name}_end"] = bone.parent and f"{bone.parent}_end", name
+    return Points(paths, None, unit=skeleton.unit, rest=rest, parents=parents)

@@ -7,13 +7,14 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from stridegym.core.errors import InputError
-from stridegym.core.files import PathLike, read_text
 from stridegym.core.recordings.formats.points import Points
 from stridegym.core.recordings.formats.tables import parse_numbers
-from stridegym.core.recordings.limits import MAX_BYTES, check_size, check_skeleton
+from stridegym.core.recordings.limits import check_size, check_skeleton
 from stridegym.core.recordings.rotations import axis_turns
+from stridegym.core.recordings.signals import typical
 
 _MAX_HIERARCHY_CHARACTERS = 2 << 20
+_USUAL_RATES = (24, 25, 30, 48, 50, 60, 90, 100, 120, 200, 240)
 
 
 @dataclass
@@ -24,9 +25,8 @@ class _Joint:
     channels: list[str] = field(default_factory=list)
 
 
-def read_bvh(path: PathLike, in_radians: bool, notes: list[str]) -> Points:
+def read_bvh(text: str, in_radians: bool, notes: list[str]) -> Points:
     """The path of every joint. The tip of a bone `Head` is named `Head_end`."""
-    text = read_text(path, MAX_BYTES)
     motion = re.search(r"^[ \t]*motion[ \t]*$", text[:_MAX_HIERARCHY_CHARACTERS], re.I | re.M)
     if motion is None:
         raise InputError("It has no MOTION section, so it is cut short or is not a BVH file.")
@@ -35,9 +35,6 @@ def read_bvh(path: PathLike, in_radians: bool, notes: list[str]) -> Points:
     first_line = text.count("\n", 0, motion.end()) + 1
     values, rate = _read_frames(text[motion.end() :], first_line, width, notes)
     check_size(len(values), 3 * len(joints))
-    if _starts_with_a_pose(values):
-        values[0] = np.nan
-        notes.append("The first frame is a pose apart from the motion, such as a T-pose.")
     return _pose(joints, values, rate, in_radians)
 
 
@@ -92,7 +89,7 @@ def _read_frames(
     while lines and (stated := re.match(r"\s*frame(s|\s*time)\s*:?(.*)", lines[0][1], re.I)):
         if stated[1].lower() != "s":
             (step,) = parse_numbers(stated[2].split(), 1, "The Frame Time")
-            rate = _rate(float(step), stated[2].strip())
+            rate = _rate(float(step), stated[2].strip(), notes)
         del lines[0]
     if lines and len(lines[-1][1].split()) < width:
         notes.append("The last frame is cut short, and was left out.")
@@ -107,23 +104,18 @@ def _read_frames(
     return values, rate
 
 
-def _rate(step: float, text: str) -> float | None:
-    """Frame times are rounded, often to three places, so prefer a usual rate that rounds to it."""
+def _rate(step: float, text: str, notes: list[str]) -> float | None:
+    """Frame times are rounded or cut, often to three places, so prefer a usual rate that fits."""
     if step <= 0:
         return None
     places = len(re.split("[.,]", text)[-1].rstrip("0"))
-    usual = [
-        r
-        for r in (24, 25, 30, 50, 60, 100, 120, 200, 240)
-        if abs(1 / r - step) < 0.5 * 10.0**-places
-    ]
-    return float(usual[0]) if len(usual) == 1 and places >= 4 else 1 / step
-
-
-def _starts_with_a_pose(values: np.ndarray) -> bool:
-    """Converters often put a reference pose before the motion."""
-    steps = np.abs(np.mod(np.diff(values[:20], axis=0) + 180, 360) - 180).sum(axis=1)
-    return len(steps) > 3 and bool(steps[0] > 3 * steps[1:].max())
+    usual = min(_USUAL_RATES, key=lambda rate: abs(rate * step - 1))
+    error = abs(usual * step - 1)
+    if error > 0.05 or abs(1 / usual - step) >= 10.0**-places:
+        return 1 / step
+    if error > 0.005:
+        notes.append(f"The frame time of {step:g} s is taken as {usual} Hz, rounded (--rate).")
+    return float(usual)
 
 
 def _pose(joints: list[_Joint], values: np.ndarray, rate: float | None, in_radians: bool) -> Points:
@@ -132,7 +124,8 @@ def _pose(joints: list[_Joint], values: np.ndarray, rate: float | None, in_radia
     origin = np.zeros((len(values), 3))
     # Only the open ancestors' rotations are kept, which saves memory.
     chain = [(-1, still, origin, np.zeros(3))]
-    paths, rest = {}, {}
+    paths, rest, parents = {}, {}, {}
+    names = {-1: ""}
     for index, joint in enumerate(joints):
         while chain[-1][0] != joint.parent and len(chain) > 1:
             chain.pop()
@@ -144,8 +137,18 @@ def _pose(joints: list[_Joint], values: np.ndarray, rate: float | None, in_radia
                 offset[:, axis] = column
             elif channel.endswith("rotation"):
                 own = own @ axis_turns(axis, column if in_radians else np.radians(column))
+        # Position channels replace the OFFSET, but some exporters mean them to add to it.
+        if joint.parent >= 0 and _is_shift(offset, joint.offset):
+            offset = offset + joint.offset
         place, at_rest = place + np.einsum("fij,fj->fi", turn, offset), at_rest + joint.offset
         chain.append((index, own, place, at_rest))
-        name = joint.name if joint.name not in paths else f"{index}:{joint.name}"
-        paths[name], rest[name] = place, at_rest
-    return Points(paths, rate, rest=rest)
+        name = names[index] = (
+            joint.name if joint.name not in paths else f"{joint.name} copy {index}"
+        )
+        paths[name], rest[name], parents[name] = place, at_rest, names[joint.parent]
+    return Points(paths, rate, rest=rest, parents=parents)
+
+
+def _is_shift(positions: np.ndarray, offset: np.ndarray) -> bool:
+    """Whether a joint's positions lie nearer to zero than to its OFFSET."""
+    return typical(np.linalg.norm(positions, axis=1)) < 0.3 * float(np.linalg.norm(offset))

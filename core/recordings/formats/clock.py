@@ -10,19 +10,26 @@ from stridegym.core.recordings.formats.tables import Table, parse_number
 from stridegym.core.recordings.limits import MAX_RATE, MIN_RATE, check_size
 from stridegym.core.recordings.signals import LONGEST_GAP
 
-_TIME = re.compile(r"(t|time|timestamp|seconds)[\s_(\[]*(s|sec|seconds|ms)?[)\]]?", re.IGNORECASE)
-_FRAME = re.compile(r"frames?[\s_]*(#|no|number|index|idx|id)?", re.IGNORECASE)
+# Both may stand under a source's name, as in "Video: Time (s)".
+_TIME = re.compile(
+    r"(.*:\s*)?(t|(?:frame|video|elapsed)?[\s_]?time|time[\s_]?stamps?|seconds)"
+    r"[\s_(\[]*(s|secs?|seconds|ms|msec|milliseconds)?[)\]]?",
+    re.IGNORECASE,
+)
+_FRAME = re.compile(r"(.*:\s*)?frames?[\s_]*(#|no|num|number|index|idx|id)?", re.IGNORECASE)
 _RESAMPLED_RATE = 500.0
 
 
 def evenly_timed(
-    table: Table, rate: float | None, notes: list[str]
+    table: Table, faults: dict[str, str], rate: float | None, notes: list[str]
 ) -> tuple[np.ndarray, float, float | None]:
     """The table's values at even steps, the time of the first, and the rate if it is known.
 
     A given `rate` overrides the file's own times.
     """
     times, frames = _column(table, _TIME), _column(table, _FRAME)
+    for name in filter(_TIME.fullmatch, faults if rate is None else ()):
+        raise InputError(faults[name])
     stated = parse_number(table.header.get("datarate", "")) or np.nan
     if rate is not None or times is None:
         values = table.values
@@ -31,7 +38,13 @@ def evenly_timed(
         return values, 0.0, rate or (stated if stated > 0 else None)
 
     timed = np.isfinite(times)
-    times, values = times[timed], table.values[timed]
+    return on_even_times(times[timed], table.values[timed], notes, stated)
+
+
+def on_even_times(
+    times: np.ndarray, values: np.ndarray, notes: list[str], stated: float = np.nan
+) -> tuple[np.ndarray, float, float]:
+    """Timed rows at even steps, the time of the first, and their rate, which may be `stated`."""
     if len(times) < 2 or (np.diff(times) < 0).any() or times[-1] == times[0]:
         raise InputError("Its times do not rise from row to row. Correct them, or give --rate.")
     if np.ptp(times) / (len(times) - 1) > 0.4:
@@ -41,10 +54,11 @@ def evenly_timed(
     # Times are often rounded, so the rate comes from a line through all of them.
     steps = np.diff(times)
     usual = steps[steps < 2.2 * np.median(steps[steps > 0])].mean()
+    rounding = 0.00075 * np.allclose(times - times[0], np.round(times - times[0], 3), 0, 1e-6)
     for counts in (np.ones(len(steps)), np.maximum(np.rint(steps / usual), 1)):
         index = np.concatenate([[0], np.cumsum(counts)])
         step, start = np.polyfit(index, times, 1)
-        if np.abs(start + step * index - times).max() < max(0.1 * step, 0.00075):
+        if np.abs(start + step * index - times).max() < max(0.1 * step, rounding):
             return _spread_out(values, index), times[0], 1 / step
     if stated > 0 and abs(np.ptp(times) - len(steps) / stated) < 0.011:
         return values, times[0], stated

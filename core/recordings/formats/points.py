@@ -1,22 +1,8 @@
 """Named points over time: markers, joints from a pose tool, or the joints of a skeleton."""
 
-import re
-from collections import defaultdict
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-
-from stridegym.core.errors import InputError
-from stridegym.core.recordings.options import METRES
-
-_COORDINATE = re.compile(
-    r"(?P<point>.*?[^\s_.:])(?:[\s_.:]+[tp]?)?(?P<axis>[xyz]|likelihood|confidence|visibility|score)"
-    r"(?:\s*[_(\[](?P<unit>m|cm|mm|in|px)[)\]]?)?",
-    re.IGNORECASE,
-)
-_AXIS_FIRST = re.compile(r"(?P<axis>[xyz])[\s_.]+(?P<point>.+)(?P<unit>)", re.IGNORECASE)
-_LEAST_CONFIDENCE = 0.3
-_LONGEST_NAME = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +15,9 @@ class Points:
         start: Time of the first frame, s.
         unit: Metres per unit, if the file states it.
         rest: For a skeleton, each joint's position when no joint is turned.
+        parents: For a skeleton, the joint that each hangs from, parents first.
+        columns: For a table, every column by its name, as some may be joint angles.
+        faults: What is wrong with a point or column, which matters only if it is used.
     """
 
     paths: dict[str, np.ndarray]
@@ -36,11 +25,23 @@ class Points:
     start: float = 0.0
     unit: float | None = None
     rest: dict[str, np.ndarray] = field(default_factory=dict)
+    parents: dict[str, str] = field(default_factory=dict)
+    columns: dict[str, np.ndarray] = field(default_factory=dict)
+    faults: dict[str, str] = field(default_factory=dict)
 
-    def during(self, frames: slice, start: float) -> "Points":
-        """A part of the recording, which begins at time `start`."""
-        paths = {name: path[frames] for name, path in self.paths.items()}
-        return replace(self, paths=paths, start=start)
+    @property
+    def count(self) -> int:
+        """The number of frames."""
+        return len(next(iter((self.columns or self.paths).values()), ()))
+
+    def during(self, frames: slice, rate: float) -> "Points":
+        """A part of the recording, on the same clock."""
+        return replace(
+            self,
+            paths={name: path[frames] for name, path in self.paths.items()},
+            columns={name: column[frames] for name, column in self.columns.items()},
+            start=float(self.start + frames.start / rate),
+        )
 
 
 def marker_paths(paths: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
@@ -51,28 +52,3 @@ def marker_paths(paths: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
         if seen.any():
             cleaned[name] = np.where(seen[:, None], path, np.nan)
     return cleaned
-
-
-def points_in_columns(
-    names: tuple[str, ...], values: np.ndarray, unit: str
-) -> tuple[dict[str, np.ndarray], float | None]:
-    """The paths in columns such as `knee_x` and `knee_y`, and their unit if it is stated."""
-    columns: dict[str, dict[str, np.ndarray]] = defaultdict(dict)
-    for name, column in zip(names, values.T, strict=True):
-        name = name[:_LONGEST_NAME]
-        if match := _COORDINATE.fullmatch(name) or _AXIS_FIRST.fullmatch(name):
-            axis, own = match["axis"].lower(), columns[match["point"]]
-            if axis in own and np.isfinite(own[axis]).any():
-                if np.isfinite(column).any() and not np.allclose(own[axis], column, equal_nan=True):
-                    raise InputError(f"Two different columns are named {name!r}. Rename one.")
-                continue
-            own[axis] = column
-            unit = match["unit"] or unit
-    paths = {}
-    for point, own in columns.items():
-        if "x" in own and "y" in own:
-            path = np.column_stack([own["x"], own["y"], own.get("z", np.zeros(len(values)))])
-            for key in own.keys() - set("xyz"):
-                path[own[key] < _LEAST_CONFIDENCE] = np.nan
-            paths[point] = path
-    return marker_paths(paths), METRES.get(unit.lower())

@@ -12,12 +12,14 @@ import numpy as np
 
 from stridegym.core.errors import InputError, unknown
 from stridegym.core.files import PathLike, read_text
+from stridegym.core.recordings.formats.headers import read_header
 from stridegym.core.recordings.limits import MAX_BYTES, MAX_MAGNITUDE, check_size
 
 _MISSING = {"", "-", "--", "?", "na", "n/a", "#n/a", "nan", "-nan(ind)", "null", "none", "-1.#ind"}
-_AXIS = re.compile(r"([xyz])\d*|likelihood|confidence|visibility|score", re.IGNORECASE)
-_UNIT = re.compile(r"[(\[]?(s|sec|m|cm|mm|in|px|deg|degrees?|°|rad|radians?)[)\]]?", re.IGNORECASE)
 _MAX_HEADER_LINES = 1_000
+_VICON_SECTION = re.compile(
+    r'^[ "]*(trajectories|devices|model outputs|joints|segments|events)[ \t,;"]*$', re.I | re.M
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,23 +57,43 @@ def blame(path: PathLike) -> Iterator[None]:
 def read_table(path: PathLike) -> Table:
     """The table in an OpenSim MOT, STO or TRC file, or in a CSV file."""
     with blame(path):
-        text = read_text(path, MAX_BYTES)
-        check_size(text.count("\n") // 2, 1)  # some exporters leave every other line empty
-        is_whole = text.endswith("\n")
-        lines = [
-            (number, line)
-            for number, line in enumerate(text.split("\n"), 1)
-            if line.strip(' \t,;|"\xa0')
-        ]
-        del text
-        check_size(len(lines), 1)
-        delimiter = _delimiter([line for _, line in lines[len(lines) // 2 :][:9]])
-        start = _first_data_line(lines, delimiter)
-        above = [_split(line, delimiter) for _, line in lines[:start]]
-        body = [entry for entry in lines[start:] if not entry[1].lstrip().startswith("#")]
-        is_trc = Path(path).suffix.lower() == ".trc"
-        names, header = _read_header(above, len(_split(body[0][1], delimiter)), is_trc)
-        return Table(names, _read_rows(body, delimiter, names, is_whole), header)
+        table, faults = scan_table(path, read_text(path, MAX_BYTES))
+        for fault in faults.values():
+            raise InputError(fault)
+        return table
+
+
+def scan_table(path: PathLike, text: str) -> tuple[Table, dict[str, str]]:
+    """The table in a file's text, and what is wrong with any of its columns, by their names."""
+    text, first_line = _marker_section(text)
+    check_size(text.count("\n") // 2, 1)  # some exporters leave every other line empty
+    lines = [
+        (number, line)
+        for number, line in enumerate(text.split("\n"), first_line)
+        if line.strip(' \t,;|"\xa0')
+    ]
+    check_size(len(lines), 1)
+    delimiter = _delimiter([line for _, line in lines[len(lines) // 2 :][:9]])
+    start = _first_data_line(lines, delimiter)
+    above = [_split(line, delimiter) for _, line in lines[:start]]
+    body = [entry for entry in lines[start:] if not entry[1].lstrip().startswith("#")]
+    if not body:
+        raise InputError("Its rows of numbers are all comments. Remove their # signs.")
+    width = len(_split(body[0][1].rstrip(" \t,;"), delimiter))
+    names, header = read_header(above, width, Path(path).suffix.lower() == ".trc")
+    faults: dict[str, str] = {}
+    values = _read_rows(body, delimiter, names, text.endswith("\n"), faults)
+    return Table(names, values, header), faults
+
+
+def _marker_section(text: str) -> tuple[str, int]:
+    """The trajectories among the tables of a Vicon export, or all; and its first line's number."""
+    titles = _VICON_SECTION.finditer(text)
+    for title in titles:
+        if title[1].lower() == "trajectories":
+            end = next((later.start() for later in titles), len(text))
+            return text[title.start() : end], text.count("\n", 0, title.start()) + 1
+    return text, 1
 
 
 def parse_number(cell: str) -> float | None:
@@ -118,7 +140,11 @@ def _delimiter(lines: list[str]) -> str | None:
 def _split(line: str, delimiter: str | None) -> list[str]:
     check_size(1, line.count(delimiter) if delimiter else len(line) // 100)
     if delimiter is None:
-        return line.split()
+        return (
+            re.findall(r"""'[^']*'|"[^"]*"|\S+""", line)
+            if "'" in line or '"' in line
+            else line.split()
+        )
     if '"' not in line:
         return line.split(delimiter)
     try:
@@ -141,68 +167,13 @@ def _first_data_line(lines: list[tuple[int, str]], delimiter: str | None) -> int
     raise InputError("It holds no rows of numbers. Check that it is a whole recording.")
 
 
-def _read_header(
-    rows: list[list[str]], width: int, is_trc: bool
-) -> tuple[tuple[str, ...], dict[str, str]]:
-    rows = [[cell.strip().strip('"') for cell in row] for row in rows]
-    header = _stated_values(rows)
-    units = [cell for cell in rows[-1] if cell]
-    if len(rows) > 1 and all(_UNIT.fullmatch(cell) for cell in units) and units:
-        header.setdefault("units", Counter(units).most_common(1)[0][0].strip("()[]"))
-        rows.pop()
-    names = rows[-1]
-    if len(rows) > 1 and sum(bool(_AXIS.fullmatch(cell)) for cell in names) >= 4:
-        names = _marker_columns(rows[-2]) if is_trc else _join_rows(rows[-2], names)
-    elif is_trc:
-        names = _marker_columns(names)
-    elif len(spaced := " ".join(names).split()) == width > len(names):
-        names = spaced
-    while names and not names[-1]:
-        names.pop()
-    return tuple(names), header
-
-
-def _stated_values(rows: list[list[str]]) -> dict[str, str]:
-    """OpenSim's `key=value` lines, TRC's row of keys over a row of values, and Vicon's rate."""
-    header = {}
-    for row, below in zip(rows, [*rows[1:], []], strict=True):
-        words = " ".join(row).lower().split()
-        key, equals, value = " ".join(words).partition("=")
-        if equals:
-            header[key.strip("# ")] = value.strip()
-        elif words[:1] == ["datarate"]:
-            header |= zip(words, " ".join(below).lower().split(), strict=False)
-        elif words == ["trajectories"] and below:
-            header["datarate"] = below[0]
-    return header
-
-
-def _marker_columns(row: list[str]) -> list[str]:
-    """TRC has three columns a marker, however its names are spaced."""
-    markers = [cell for cell in row if cell]
-    if len(markers) < 3:
-        markers = " ".join(markers).split()
-    return markers[:2] + [f"{name} {axis}" for name in markers[2:] for axis in "xyz"]
-
-
-def _join_rows(upper: list[str], lower: list[str]) -> list[str]:
-    names, point = [], ""
-    for index, cell in enumerate(lower):
-        above = upper[index] if index < len(upper) else ""
-        point = above or point
-        axis = _AXIS.fullmatch(cell)
-        names.append(f"{point} {axis[1] or axis[0]}" if axis else cell or above)
-    return names
-
-
 def _read_rows(
-    lines: list[tuple[int, str]], delimiter: str | None, names: tuple[str, ...], is_whole: bool
-) -> np.ndarray:
+    lines: list[tuple[int, str]], delimiter: str | None, names: tuple[str, ...], is_whole: bool,
+    faults: dict[str, str],
+) -> np.ndarray:  # fmt: skip
     width = len(names)
     check_size(len(lines), width)
     values = np.full((len(lines), width), np.nan)
-    labels = {i for i, c in enumerate(_split(lines[0][1], delimiter)) if parse_number(c) is None}
-    labels &= {i for i, c in enumerate(_split(lines[-1][1], delimiter)) if parse_number(c) is None}
     for row, (number, line) in enumerate(lines):
         cells = _split(line, delimiter)
         if any(cell.strip() for cell in cells[width:]):
@@ -222,12 +193,16 @@ def _read_rows(
             values[row, : len(cells)] = [float(cell or "nan") for cell in cells]
         except ValueError:
             for column, cell in enumerate(cells):
-                if (value := np.nan if column in labels else parse_number(cell)) is None:
-                    raise InputError(
+                if (value := parse_number(cell)) is not None:
+                    values[row, column] = value
+                elif names[column] not in faults:
+                    faults[names[column]] = (
                         f"Line {number} has {cell.strip()[:30]!r} under {names[column]!r}, "
                         "which is not a number. Correct or remove it."
-                    ) from None
-                values[row, column] = value
+                    )
+    for name, empty in zip(names, np.isnan(values.T), strict=True):
+        if empty[0] and empty[-1] and empty.mean() > 0.5:
+            faults.pop(name, None)  # a column of labels
     return _without_marks(values)
 
 

@@ -1,0 +1,185 @@
+"""Choosing the stretch to average: the longest in which the runner runs, straight and steadily."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from stridegym.core.recordings.cycle import flight
+from stridegym.core.recordings.cycle.phase import Strides
+from stridegym.core.recordings.signals import typical
+
+_STEP = 0.25  # of a stride, between the starts of the strides that are compared
+_SEEN = 0.9  # of a stride's frames, that show a whole leg
+_STRAIGHT = np.radians(12.0)  # of turning in a stride
+_SLOWEST = 1.0  # m/s
+_LEAST_BEND = np.radians(15.0)  # of the knees on average, which point elsewhere in going sideways
+# How far a steady stride's measures may lie from their middle, as shares.
+_STEADY = {"duration": 0.08, "swing": 0.08, "travel": 0.05}
+_LONG = 2.0  # strides by which a stretch must exceed one, to be trimmed
+_SETTLED = 0.3  # of those shares, within which its first and last stride must then lie
+_NOTABLE = 0.03  # the range of speed, as a share of it, that is worth a word
+
+Signals = dict[str, np.ndarray]
+
+
+@dataclass(frozen=True, eq=False)
+class _Measures:
+    """Of overlapping strides, a value each.
+
+    Attributes:
+        starts: The phase at which it starts.
+        duration: In s.
+        seen: The share of its frames that show a whole leg.
+        swing: The standard deviation of the thighs, rad.
+        bend: The knees' usual flexion, rad.
+        sweep: The speed of the planted feet past the hip, m/s.
+        planted: The share of it for which a foot is planted.
+        travel: The hip's mean speed, m/s.
+        turn: How far the heading ranges, rad.
+    """
+
+    starts: np.ndarray
+    duration: np.ndarray
+    seen: np.ndarray
+    swing: np.ndarray
+    bend: np.ndarray
+    sweep: np.ndarray
+    planted: np.ndarray
+    travel: np.ndarray
+    turn: np.ndarray
+
+
+def steady_stretch(
+    strides: Strides, signals: Signals, times: np.ndarray, is_running: bool, notes: list[str]
+) -> Strides:
+    """The strides with only that stretch as steady. `is_running` waives the test of flight."""
+    first, last = strides.span
+    count = int((last - first - 1) / _STEP + 1e-6) + 1
+    if count < 2:
+        _say(strides, times, "", notes)
+        return strides
+    measures = _measure(np.linspace(first, last - 1, count), strides.phase, signals, times)
+    usable, reasons = np.ones(count, bool), []
+    flies = median_filter(np.nan_to_num(measures.planted), 5, mode="nearest") < flight.NO_FLIGHT
+    flies &= measures.duration < flight.LONGEST_STRIDE
+    for reason, passes in (
+        ("has gaps", measures.seen >= _SEEN),
+        ("is not running", (measures.sweep > _SLOWEST) & (measures.bend > _LEAST_BEND)),
+        ("is not running", flies | is_running),
+        ("turns", measures.turn < _STRAIGHT),
+    ):
+        if reason == "turns" and not (usable & passes).any():
+            passes = measures.turn < measures.turn[usable].min() + _STRAIGHT
+            notes.append("The path curves throughout, and is taken as straight.")
+        if (usable & passes).any() and (usable & ~passes).any():
+            usable &= passes
+            reasons.append(reason)
+
+    rows = _in_tolerances(measures, usable)
+    chosen = _without_ramps(_longest_alike(rows, usable), rows)
+    reasons += ["changes pace"] * bool(usable.sum() > chosen.stop - chosen.start)
+    starts = measures.starts[chosen]
+    strides = strides.within(starts[0], starts[-1] + 1, times)
+    remark = f" The rest {', or '.join(dict.fromkeys(reasons))}." if reasons else ""
+    _say(strides, times, _speeds(measures, chosen, usable) + remark, notes)
+    return strides
+
+
+def _measure(
+    starts: np.ndarray, phase: np.ndarray, signals: Signals, times: np.ndarray
+) -> _Measures:
+    def sides(name: str) -> np.ndarray:
+        return np.array([signals[f"{side}_{name}"] for side in "rl"])
+
+    thighs, ankles = sides("thigh"), sides("ankle_x")
+    knees = thighs - sides("shank")
+    rates = np.gradient(ankles, times[1] - times[0], axis=1)
+    has_leg = np.isfinite(thighs + ankles).any(axis=0)
+    has_hip = np.isfinite(signals["hip_x"])
+    ends = np.interp([starts, starts + 1], phase, times)
+    duration = ends[1] - ends[0]
+    travel = np.diff(np.interp(ends, times[has_hip], signals["hip_x"][has_hip]), axis=0)[0]
+    rows = []
+    for start, stop in np.searchsorted(times, ends).T:
+        own = slice(start, stop + 1)
+        whole = np.isfinite(ankles[:, own]).mean(axis=1)
+        legs = whole >= min(_SEEN, whole.max())
+        sweep = flight.sweep(ankles[legs, own].ravel(), rates[legs, own].ravel())
+        turn = np.ptp(signals["heading"][own])
+        swing, bend = _deviation(thighs[legs, own]), typical(knees[legs, own])
+        rows.append([has_leg[own].mean(), swing, bend, *sweep, turn])
+    seen, swing, bend, speed, planted, turn = np.array(rows).T
+    return _Measures(starts, duration, seen, swing, bend, speed, planted, travel / duration, turn)
+
+
+def _deviation(values: np.ndarray) -> float:
+    seen = values[np.isfinite(values)]
+    return float(seen.std()) if seen.size else np.nan
+
+
+def _in_tolerances(measures: _Measures, usable: np.ndarray) -> np.ndarray:
+    """A row a stride, in which steady strides differ by at most 2."""
+    # On a treadmill the hip's travel says nothing of the pace.
+    least = 0.5 * np.nanmin(measures.sweep[usable], initial=np.inf)
+    floors = {"travel": least if np.isfinite(least) else _SLOWEST}
+    columns, lag = [], round(1 / _STEP)
+    for name, tolerance in _STEADY.items():
+        own = np.log(np.maximum(getattr(measures, name), floors.get(name, 1e-6)))
+        # Video is noisy. Second differences measure that scatter, and not a change of pace.
+        kept = np.where(usable, own, np.nan)
+        bends = np.abs(kept[2 * lag :] - 2 * kept[lag:-lag] + kept[: -2 * lag])
+        scatter = typical(bends) if np.isfinite(bends).sum() > lag else 0.0
+        columns.append(own / np.clip(1.5 * scatter, tolerance, 2 * tolerance))
+    return np.column_stack(columns)
+
+
+def _longest_alike(rows: np.ndarray, usable: np.ndarray) -> slice:
+    """The longest run of usable rows that differ by at most 2; of equals, the one most alike."""
+    best, best_score, start = slice(0, 1), (0, 0.0), 0
+    low = high = rows[0]
+    for index, row in enumerate(rows):
+        if not usable[index]:
+            start = index + 1
+            continue
+        low, high = (np.fmin(low, row), np.fmax(high, row)) if index > start else (row, row)
+        if (high - low > 2).any():
+            apart = np.flatnonzero((np.abs(rows[start:index] - row) > 2).any(axis=1))
+            start += apart[-1] + 1 if len(apart) else 0
+            low, high = (pick.reduce(rows[start : index + 1]) for pick in (np.fmin, np.fmax))
+        around = rows[max(start - 1, 0) : index + 2] if index - start < 4 else np.array([low, high])
+        score = (index + 1 - start, -np.nansum(np.fmax.reduce(around) - np.fmin.reduce(around)))
+        if score > best_score:
+            best, best_score = slice(start, index + 1), score
+    return best
+
+
+def _without_ramps(chosen: slice, rows: np.ndarray) -> slice:
+    """A long stretch without the last of the speeding up before it, or the first of the slowing."""
+    own = rows[chosen]
+    if len(own) < _LONG / _STEP:
+        return chosen
+    off = np.nan_to_num(np.abs(own - [typical(column) for column in own.T])).max(axis=1)
+    # At an end of the recording there may be no ramp, so only an odd stride is left out.
+    limits = (_SETTLED if chosen.start else 1.0, _SETTLED if chosen.stop < len(rows) else 1.0)
+    before, after = (
+        int(np.argmax(end <= limit)) for end, limit in zip((off, off[::-1]), limits, strict=True)
+    )
+    return (
+        slice(chosen.start + before, chosen.stop - after) if before + after < len(own) else chosen
+    )
+
+
+def _speeds(measures: _Measures, chosen: slice, usable: np.ndarray) -> str:
+    """How the speed over the ground ranges, in the stretch and in all of the running."""
+    own, every = measures.travel[chosen], measures.travel[usable]
+    if not own.min() > 0.5 * measures.sweep[chosen].max() or np.ptp(every) < _NOTABLE * own.mean():
+        return ""
+    text = f" Its strides go at {own.min():.2f} to {own.max():.2f} m/s"
+    is_wider = np.ptp(every) > np.ptp(own) + 0.01
+    return text + (f", of {every.min():.2f} to {every.max():.2f} in all." if is_wider else ".")
+
+
+def _say(strides: Strides, times: np.ndarray, remark: str, notes: list[str]) -> None:
+    used, whole = (f"{own[0]:.2f} to {own[-1]:.2f} s" for own in (times[strides.steady], times))
+    notes.append(f"Used {used}, of {whole} (--window).{remark}")

@@ -1,0 +1,154 @@
+"""Which of a file's points give each part of the body: by name, by hierarchy, or by motion."""
+
+import numpy as np
+
+from stridegym.core.errors import InputError, unknown
+from stridegym.core.recordings.figure import hierarchy, stick, unnamed
+from stridegym.core.recordings.figure.landmarks import locate
+from stridegym.core.recordings.figure.mapping import Mapping
+from stridegym.core.recordings.figure.names import Index, Sources, numbered
+from stridegym.core.recordings.figure.standing import (
+    carry,
+    clusters,
+    standing_pose,
+    with_fourth_marker,
+)
+from stridegym.core.recordings.figure.vocabulary import BONES, MARKERS, SIDES
+from stridegym.core.recordings.formats.points import Points
+from stridegym.core.recordings.gaps import listed
+from stridegym.core.recordings.signals import is_seen, spread, typical
+
+Paths = dict[str, np.ndarray]
+
+_LEG = ("hip", "knee", "ankle")
+_PELVIS = ("r_asis", "l_asis", "r_psis", "l_psis")
+_STATIC_HINT = "If the legs carry only clusters, give the standing trial with --static. "
+_SELDOM = 0.25  # of the frames that show a usual point; as a marker that was taken off or fell
+
+
+def find_sources(points: Points, mapping: Mapping, notes: list[str]) -> Sources:
+    """Which points give each part, as far as their names or a skeleton's shape tell."""
+    counts = {name: is_seen(path).sum() for name, path in points.paths.items()}
+    least = _SELDOM * np.percentile(list(counts.values()) or [0], 75)
+    mapped = {Index(counts).find(name) for names in mapping.points.values() for name in names}
+    index = Index(name for name, count in counts.items() if count >= least or name in mapped)
+    # The kind matters: a rig's "RightShoulder" is a collar bone.
+    as_markers, as_bones = index.match(MARKERS, mapping.points), index.match(BONES, {})
+    given = {part: as_markers[part] for part in mapping.points if part in as_markers}
+    if points.rest:
+        named = as_markers | as_bones | given
+        sources = hierarchy.completed(points, named) | given
+        if found := [f"{p} at {own[0]}" for p, own in sources.items() if own != named.get(p)]:
+            notes.append(f"Told from the skeleton's shape: {listed(found, 16)} (--mapping).")
+        return sources
+    if _has_leg(as_markers, _LEG[1:]) or any(part in as_markers for part in _PELVIS):
+        return as_markers
+    if _has_leg(as_bones | given, _LEG[1:]):
+        return as_bones | given
+    tool, labels = numbered(points.paths)
+    if tool:
+        notes.append(f"The points are taken to be numbered as {tool}'s are (--mapping).")
+    names = {label: name for name, label in labels.items()}
+    counted = Index(names).match(MARKERS, {}).items()
+    return as_markers | {part: tuple(names[n] for n in own) for part, own in counted} | given
+
+
+def check_mapping(mapping: Mapping, points: Points, static: Points | None) -> None:
+    """Raise if the mapping names a point that neither file has."""
+    indexes = [Index(own.paths) for own in (points, static) if own]
+    for name in (name for names in mapping.points.values() for name in names):
+        if not any(index.find(name) for index in indexes):
+            raise unknown("point in the mapping:", name, list(points.paths)[:200])
+
+
+def locate_parts(
+    points: Points, sources: Sources, static: Points | None, mapping: Mapping, notes: list[str]
+) -> tuple[Paths, Paths]:
+    """The path of each part, and its place when standing if a trial or a skeleton shows that."""
+    pelvis = [name for part in _PELVIS for name in sources.get(part, ())]
+    paths = points.paths | (with_fourth_marker(pelvis, points.paths) if pelvis else {})
+    parts, pose = locate(paths, sources), {}
+    if static:
+        pose = _apply_standing(parts, sources, paths, static, mapping, notes)
+    elif points.rest:
+        pose = locate({name: place[None] for name, place in points.rest.items()}, sources)
+    elif not all(f"{side}_{joint}" in parts for side in SIDES for joint in _LEG):
+        parts = _with_unnamed(parts, paths, sources, notes)
+    _require_leg(parts, list(points.paths), "" if points.rest or static else _STATIC_HINT)
+    return parts, pose
+
+
+def _has_leg(parts: Sources, joints: tuple[str, ...]) -> bool:
+    return any(all(f"{side}_{joint}" in parts for joint in joints) for side in SIDES)
+
+
+def _with_unnamed(parts: Paths, paths: Paths, sources: Sources, notes: list[str]) -> Paths:
+    """The parts, and those of the legs that the motion of the other markers gives."""
+    used = {name for names in sources.values() for name in names}
+    others = {name: path for name, path in paths.items() if name not in used}
+    origins = []
+    if not stick.both(parts, "hip") and (back := unnamed.sacrum(parts, others)):
+        parts = locate(parts | back, {name: (name,) for name in parts | back})
+        origins.append("the sacrum")
+    joints, more = unnamed.leg_joints(parts, others)
+    if origins := origins + more:
+        notes.append(f"Told from the markers' motion: {'; '.join(origins)} (--static, --mapping).")
+    return parts | joints
+
+
+def _apply_standing(
+    parts: Paths, sources: Sources, paths: Paths, static: Points, mapping: Mapping, notes: list[str]
+) -> Paths:
+    """Add to `parts` the joints that only the standing trial places well; return its own parts."""
+    own_sources = find_sources(static, mapping, [])
+    index = Index(paths)
+    standing = standing_pose(static.paths)
+    pose = locate(standing, own_sources)
+    _require_leg(pose, list(standing), "This is about the standing trial of --static. ")
+    ankles = stick.both(locate(static.paths, own_sources), "ankle")
+    if max(spread(column) for column in ankles[0].T) > 0.3 * stick.leg_length(pose):
+        raise InputError("The feet move in the --static trial. Give one of quiet standing.")
+
+    standing = {own: place for name, place in standing.items() if (own := index.find(name))}
+    scale = _relative_scale(standing, paths)
+    standing, pose = ({name: place * scale for name, place in x.items()} for x in (standing, pose))
+    carried = []
+    for joint, cluster in clusters(pose, standing, paths).items():
+        loses_markers = not all(index.find(name) for name in own_sources.get(joint, ()))
+        if joint not in parts or (loses_markers and not joint.endswith("hip")):
+            parts[joint] = carry(pose[joint], cluster, standing, paths)
+            carried.append(joint)
+    if carried:
+        notes.append(f"Placed from the standing trial, on marker clusters: {listed(carried, 12)}.")
+    # The feet and head are levelled by the same markers that the run follows.
+    shared = {part: names for part, names in sources.items() if set(names) <= standing.keys()}
+    return pose | {
+        part: place for part, place in locate(standing, shared).items() if part not in carried
+    }
+
+
+def _relative_scale(standing: Paths, running: Paths) -> float:
+    """The power of ten between the two trials' units, from each marker's nearest neighbour."""
+    names = list(standing)[:200]
+    if len(names) < 3:
+        raise InputError("The --static trial shares no markers with the run. Check both files.")
+    places = np.concatenate([standing[name] for name in names])
+    apart = np.linalg.norm(places[:, None] - places, axis=2)
+    apart[apart == 0] = np.inf
+    ratios = [
+        typical(np.linalg.norm(running[name] - running[names[row.argmin()]], axis=1)) / row.min()
+        for name, row in zip(names, apart, strict=True)
+    ]
+    ratio = typical(np.array(ratios))
+    return 10.0 ** round(np.log10(ratio)) if ratio > 0 else 1.0
+
+
+def _require_leg(parts: Paths, names: list[str], hint: str) -> None:
+    lacking = min(([j for j in _LEG if f"{side}_{j}" not in parts] for side in SIDES), key=len)
+    if lacking:
+        raise InputError(
+            f"No marker or bone was recognised for the {' or '.join(lacking)}. {hint}Other names "
+            f"go in a --mapping file. It has data for: {listed(names, 40) or 'nothing'}."
+        )
+    if not stick.leg_length(parts) > 0:
+        raise InputError("No frame shows a whole leg. Check the gaps, and the names (--mapping).")

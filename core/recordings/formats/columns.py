@@ -1,0 +1,74 @@
+"""The points in a table: which columns are the x, y and z of what."""
+
+import re
+from collections import defaultdict
+
+import numpy as np
+
+from stridegym.core.files import PathLike
+from stridegym.core.recordings.formats.clock import evenly_timed
+from stridegym.core.recordings.formats.points import Points, marker_paths
+from stridegym.core.recordings.formats.tables import scan_table
+from stridegym.core.recordings.options import METRES
+from stridegym.core.recordings.signals import spread, typical
+
+_TRUST = "likelihood|confidence|conf|visibility|vis|score"
+_UNIT = re.compile(r"\s*[\s_(\[](m|cm|mm|in|px|pixels?|norm)[)\]]?$", re.IGNORECASE)
+# The axis as a word of its own, last or anywhere; before a landmark's number; or as a last letter.
+_AXES = [
+    re.compile(pattern, re.IGNORECASE)
+    for pattern in (
+        rf"(?P<before>.*[^\W_])[\W_]+[tp]?(?P<axis>[xyz]|{_TRUST})\W*(?P<after>)",
+        rf"(?P<before>(?:.*[\W_])?)(?P<axis>[xyz]|{_TRUST})[\W_]+(?P<after>.+)",
+        rf"(?P<before>)(?P<axis>[xyz]|{_TRUST})(?P<after>\d+)",
+        rf"(?P<before>.+)(?P<axis>[xyz]|{_TRUST})(?P<after>)",
+    )
+]
+_LEAST_CONFIDENCE = 0.3
+_SAME = 0.02  # of a column's range, by which two copies of it may differ
+_LONGEST_NAME = 200
+
+
+def read_columns(path: PathLike, text: str, rate: float | None, notes: list[str]) -> Points:
+    """A table's points and columns, evenly timed. A given `rate` overrides its own times."""
+    table, faults = scan_table(path, text)
+    values, start, rate = evenly_timed(table, faults, rate, notes)
+    columns: dict[str, np.ndarray] = {}
+    for name, column in zip(table.names, values.T, strict=True):
+        if np.isfinite(column).any() and _differ(columns.setdefault(name, column), column):
+            faults[name] = f"Two different columns are named {name!r}. Rename one."
+
+    axes: dict[str, dict[str, np.ndarray]] = defaultdict(dict)
+    unit = table.header.get("units", "")
+    for name, column in columns.items():
+        if parsed := _coordinate(name[:_LONGEST_NAME]):
+            point, axis, stated = parsed
+            axes[point].setdefault(axis, column)
+            unit = stated or unit
+            if name in faults:
+                faults[point] = faults[name]
+    paths = {point: _path(own) for point, own in axes.items() if {"x", "y"} <= own.keys()}
+    metres = METRES.get(unit.lower())
+    return Points(marker_paths(paths), rate, start, metres, columns=columns, faults=faults)
+
+
+def _differ(first: np.ndarray, second: np.ndarray) -> bool:
+    return first is not second and typical(np.abs(first - second)) > _SAME * spread(first)
+
+
+def _coordinate(name: str) -> tuple[str, str, str] | None:
+    """The point, axis and unit in a name such as "knee_x" or "Video: X Knee (m)"."""
+    unit = _UNIT.search(name)
+    # In OpenSim's "force_px", px is an axis and no unit.
+    for bare, stated in ([(name[: unit.start()], unit[1])] if unit else []) + [(name, "")]:
+        for pattern in _AXES:
+            if match := pattern.fullmatch(bare):
+                return (match["before"] + match["after"]).strip(), match["axis"].lower(), stated
+    return None
+
+
+def _path(axes: dict[str, np.ndarray]) -> np.ndarray:
+    path = np.column_stack([axes["x"], axes["y"], axes.get("z", np.zeros(len(axes["x"])))])
+    for key in axes.keys() - set("xyz"):
+        path[axes[key] < _LEAST_CONFIDENCE] = np.nan
+    return path
