@@ -17,10 +17,12 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from stridegym.core.linkage.bridging import hold
-from stridegym.core.recordings import Options, reading, signals
-from stridegym.core.recordings.figure import landmarks, markers, standing
-from stridegym.core.recordings.figure.joint_angles import figure_from_angles
-from stridegym.core.recordings.figure.names import read_mapping
+from stridegym.core.recordings import Options, signals
+from stridegym.core.recordings.figure import landmarks, standing
+from stridegym.core.recordings.figure.joint_angles import angle_columns, figure_from_angles
+from stridegym.core.recordings.figure.mapping import read_mapping
+from stridegym.core.recordings.figure.parts import find_sources, locate_parts
+from stridegym.core.recordings.formats import read_points
 from stridegym.core.recordings.gaps import BONES, fill_joints, filling
 from stridegym.core.recordings.signals import is_seen, runs
 
@@ -70,14 +72,14 @@ class Trial:
 
 def load(file: str, period: float, static: str | None) -> Trial:
     mapping, options = read_mapping(None), Options(height=1.83)
-    points, angles = reading._read_file(RECORDINGS / file, mapping, options, [])
-    sources = markers._sources(points, mapping)
-    parts, rate = landmarks.locate(points.paths, sources), points.rate or 120.0
-    if static:
-        still, _ = reading._read_file(RECORDINGS / static, mapping, Options(rate=100.0), [])
-        markers._apply_standing(parts, sources, points.paths, still, mapping, [])
-    if angles:  # no knee or ankle markers: the shank's carry them from their place in one frame
-        joints = figure_from_angles(angles, points, rate, mapping, options, []).joints
+    points = read_points(RECORDINGS / file, options, [])
+    sources, rate = find_sources(points, mapping, []), points.rate or 120.0
+    if not angle_columns(points, mapping):
+        still = read_points(RECORDINGS / static, Options(rate=100.0), []) if static else None
+        parts, _ = locate_parts(points, sources, still, mapping, [])
+    else:  # no knee or ankle markers: the shank's carry them from their place in one frame
+        parts = landmarks.locate(points.paths, sources)
+        joints = figure_from_angles(points, rate, mapping, options, []).joints
         first = {name: path[:1] for name, path in points.paths.items()}
         for side, joint in product("rl", ("knee", "ankle")):
             cluster = [name for name in first if name.startswith(f"{side.upper()}.Shank")]
