@@ -6,7 +6,6 @@ import numpy as np
 
 from stridegym.core.body import anatomy
 from stridegym.core.kinematics import segment_angles
-from stridegym.core.simulator import Simulator
 from stridegym.core.strides.cycle import GaitCycle
 from stridegym.core.strides.stride import Stride
 
@@ -38,10 +37,7 @@ def measure(stride: Stride) -> GaitMeasures:
     model = stride.model
     sample = stride.sample((np.arange(SAMPLES) + 0.5) / SAMPLES)
     right, loaded = sample.sole_forces[:, 0], sample.ground_force[:, 1] > 0
-    simulator = Simulator(model)
-    simulator.set_state(stride.q[0], stride.v[0])
-    simulator.advance(stride.torques[0], stride.period / stride.frames)
-    impulse = simulator.impact_impulses[0]
+    impulse = stride.touchdown_impulse
     loads = np.vstack([right, impulse])
     loads = loads[loads[:, 1] > 0]
     moments = (sample.torque - [j.damping for j in model.joints] * sample.v[:, 3:]) / model.mass

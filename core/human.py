@@ -42,11 +42,17 @@ FIGURES = {
     ),
 }
 DUTY_FACTORS = (0.360, 0.318, 0.294)
+# One sprinter of Dorn, Schache and Pandy 2012 (J Exp Biol 215:1944), in m/s and steps a minute.
+_SPRINT_SPEED, _SPRINT_CADENCE = 9.57, 264.0
+_SPRINT_FROM = 6.7  # m/s; past here, the parabola outruns any sprinter
 
 
 def cadence(speed: float) -> float:
-    """Steps a minute: the parabola through the runners' means."""
-    return float(np.polyval(np.polyfit(SPEEDS, FIGURES["cadence"].means, 2), speed))
+    """Steps a minute: the parabola through the runners' means, then a line to a sprinter's."""
+    parabola = np.polyfit(SPEEDS, FIGURES["cadence"].means, 2)
+    running = float(np.polyval(parabola, min(speed, _SPRINT_FROM)))
+    share = max(speed - _SPRINT_FROM, 0.0) / (_SPRINT_SPEED - _SPRINT_FROM)
+    return running + share * (_SPRINT_CADENCE - running)
 
 
 def duty_factor(speed: float) -> float:

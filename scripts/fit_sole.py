@@ -8,7 +8,9 @@ import itertools
 from dataclasses import replace
 
 from stridegym.core import Model, Stride
-from stridegym.core.strides import collocation, periodic, target
+from stridegym.core.strides import collocation, target
+from stridegym.core.strides.request import FRICTION
+from stridegym.core.strides.weights import SHIPPED_WEIGHTS
 
 ANKLE_HEIGHT = 0.039  # of stature (Winter)
 RADII = (0.14, 0.18, 0.22, 0.26)  # m
@@ -27,8 +29,7 @@ def with_sole(model: Model, radius: float, ahead: float) -> Model:
 def cost(radius: float, ahead: float) -> float:
     model, cycle = with_sole(Model.load(), radius, ahead), Stride.builtin().cycle
     tracked = target.adapt(cycle, model, cycle.speed, None)
-    weights = collocation.Weights()
-    step = collocation.solve_step(model, tracked, periodic.FRICTION, weights, lambda: None)
+    step = collocation.solve_step(model, tracked, FRICTION, SHIPPED_WEIGHTS, lambda: None)
     print(f"radius {radius:.2f} m, {ahead:.2f} m ahead: cost {step.cost:.4f}", flush=True)
     return step.cost
 

@@ -3,7 +3,7 @@
 The page shows joint angles, moments and powers, ground force, and measures beside people's.
 
 examples:
-  stridegym report stride.npz --export
+  stridegym report stride.npz --export --plate
   stridegym report lqr --out lqr.html
 """
 
@@ -36,6 +36,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the page (default: %(default)s)",
     )
     add("--export", action="store_true", help="also write NAME.csv, NAME.mot and NAME_grf.mot")
+    add(
+        "--plate",
+        action="store_true",
+        help="show and export ground force as a force plate would: with the impulse of "
+        "touchdown, and low-pass filtered",
+    )
     add("--overwrite", action="store_true", help="replace files that exist")
 
 
@@ -66,6 +72,7 @@ def run(args: argparse.Namespace) -> None:
     else:
         trace = Trace.of_stride(subject)
         title = title if Path(args.subject).exists() else f"the shipped stride at {title} m/s"
+    trace = trace.on_a_plate() if args.plate else trace
     texts = [page(trace, title), *(exports(trace) if args.export else ())]
     with ExitStack() as files:
         for path, text in zip(paths, texts, strict=True):

@@ -6,6 +6,8 @@ examples:
   stridegym solve trial.c3d --mass 72 --height 1.8 --out mine.npz
   stridegym solve --method shooting --out shot.npz
 
+It ends by trying LQR on the stride, and says how many episodes that holds.
+
 Then: gym.make("stridegym/Runner-v0", stride="mine.npz")
 """
 
@@ -19,7 +21,10 @@ from tqdm import tqdm
 from stridegym.commands import recording_options
 from stridegym.core import GaitCycle, Model, Stride, anatomy, gait, solve_stride
 from stridegym.core.files import refuse_existing
-from stridegym.core.strides.periodic import RANGES, check_request
+from stridegym.core.strides import motors
+from stridegym.core.strides.request import RANGES, check_body, check_request
+
+EPISODES = 30
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -59,6 +64,7 @@ def run(args: argparse.Namespace) -> None:
     check_request(speed=args.speed, mass=args.mass, height=args.height, cadence=args.cadence)
     refuse_existing(args.out, args.overwrite)
     model = Model.load(args.body, args.mass, args.height)
+    check_body(model)  # before a recording's lengths hide an asymmetry
     if args.recording is None:
         recording_options.refuse_unused(args)
         shipped = Stride.builtin()
@@ -69,7 +75,8 @@ def run(args: argparse.Namespace) -> None:
         cycle, speed, model = analysis.cycle, args.speed, model.scaled(lengths=analysis.lengths)
     stride = solve_with_progress(cycle, model, speed, args.cadence, args.method)
     stride.save(args.out, args.overwrite)
-    print(describe(stride), f"Wrote {args.out}", sep="\n")
+    print(describe(stride), f"Wrote {args.out}", sep="\n", flush=True)
+    print(_verdict(stride, episodes_held(stride)))
 
 
 def solve_with_progress(
@@ -106,4 +113,34 @@ def describe(stride: Stride) -> str:
         f"Moved from the recording by {np.sqrt(np.mean(errors**2)):.1f}° RMS: {by_segment}",
         *stride.notes,
     ]
+    if exhausted := motors.exhausted(stride):
+        lines.append(f"It uses all that the solver allows of {', '.join(exhausted)}.")
     return "\n  ".join(lines)
+
+
+def episodes_held(stride: Stride, episodes: int = EPISODES) -> int:
+    """How many seeded episodes of Runner-v0 on a stride LQR runs to their time limit."""
+    import gymnasium
+
+    from stridegym.agents import load_controller
+
+    held = 0
+    with gymnasium.make("stridegym/Runner-v0", stride=stride) as env:
+        controller = load_controller("lqr", env)
+        for seed in range(episodes):
+            observation, _ = env.reset(seed=seed)
+            controller.reset()
+            terminated = truncated = False
+            while not (terminated or truncated):
+                observation, _, terminated, truncated, _ = env.step(controller(observation))
+            held += not terminated
+    return held
+
+
+def _verdict(stride: Stride, held: int) -> str:
+    verdict = f"LQR holds it in {held} of {EPISODES} episodes of Runner-v0."
+    if held >= EPISODES - 1:
+        return verdict
+    if stride.root_forces is not None:
+        return f"{verdict} The environment gives no root residuals; --method periodic needs none."
+    return f"{verdict} It is hard to hold: try a slightly different --speed or --cadence."

@@ -82,7 +82,7 @@ def measures(cycles: Cycles) -> dict[str, float]:
     return {
         "cadence": 120 / cycles.period,
         "contact_time": cycles.duty_factor * cycles.period,
-        "peak_force": cycles.peak(trace.sole_forces[:, cycles.foot, 1]) / weight,
+        "peak_force": cycles.peak(trace.shown_forces[:, cycles.foot, 1]) / weight,
         "knee_flexion": cycles.peak(-np.degrees(trace.q[:, 3 + joint("knee")])),
         "hip_moment": cycles.peak(-moments[:, joint("hip")]),
         "knee_moment": cycles.peak(moments[:, joint("knee")]),

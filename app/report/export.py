@@ -44,7 +44,7 @@ def _everything(trace: Trace) -> Columns:
     columns |= {f"{n}_velocity": v for n, v in zip(anatomy.COORDINATES, trace.v.T, strict=True)}
     columns |= {f"{n}_torque": t for n, t in zip(anatomy.JOINTS, trace.torque.T, strict=True)}
     for foot, side in enumerate("rl"):
-        x, y = trace.sole_forces[:, foot].T
+        x, y = trace.shown_forces[:, foot].T
         columns |= {f"{side}_force_x": x, f"{side}_force_y": y}
     return columns | {"format_version": np.full(len(trace.q), FORMAT_VERSION)}
 
@@ -68,7 +68,7 @@ def _ground_reaction(trace: Trace) -> Columns:
     columns: Columns = {}
     for foot, side in enumerate("rl"):
         vectors = {
-            "force_v": (*trace.sole_forces[:, foot].T, zero),
+            "force_v": (*trace.shown_forces[:, foot].T, zero),
             "force_p": (contacts[:, foot], zero, zero),
             "torque_": (zero, zero, zero),
         }

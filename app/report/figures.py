@@ -102,7 +102,7 @@ def joints(figure: Figure, sides: Sequence[Cycles], names: Sequence[str]) -> Non
 def ground(figure: Figure, sides: Sequence[Cycles]) -> None:
     """The ground's force on each foot, and the trunk's lean."""
     trace = sides[0].trace
-    forces = trace.sole_forces.T / (trace.model.mass * trace.model.gravity)
+    forces = trace.shown_forces.T / (trace.model.mass * trace.model.gravity)
     plots: dict[str, tuple[Sequence[Cycles], list[np.ndarray], str]] = {
         "Vertical force": (sides, list(forces[1]), "Force, body weights"),
         "Horizontal force (forward +)": (sides, list(forces[0]), "Force, body weights"),

@@ -10,6 +10,7 @@ from typing import Any
 from stridegym import labels
 from stridegym.core import human
 from stridegym.core.errors import require
+from stridegym.core.strides import plate
 from stridegym.report.cycles import Cycles, measures
 from stridegym.report.trace import Trace
 
@@ -17,6 +18,11 @@ from stridegym.report.trace import Trace
 _METABOLIC_COST = "3.40 ± 0.24"
 _DECIMALS = {"cadence": 0, "contact_time": 3, "knee_flexion": 0}
 _SCALE = 4.0  # standard deviations from the middle of a row's gauge to its end
+_AS_SIMULATED = "The impulse of touchdown is not drawn; --plate adds it."
+_AS_PLATE = (
+    "Forces are as a plate would show them: with the impulse of touchdown, and filtered at "
+    f"{plate.CUTOFF:g} Hz."
+)
 
 
 def page(trace: Trace, title: str) -> str:
@@ -46,6 +52,7 @@ def page(trace: Trace, title: str) -> str:
             f"mean of {right.count} stride{'s' * (right.count > 1)}"
         ),
         notes="".join(f'<p class="note">{escape(note)}</p>' for note in notes),
+        forces=_AS_PLATE if trace.as_plate else _AS_SIMULATED,
         rows=_rows(sides, speed),
         strip=picture("Stick figures through one stride", 1.9, figures.strip, right),
         ground=picture("Ground force and trunk lean", 2.5, figures.ground, sides),

@@ -1,6 +1,7 @@
 """A few strides of running, sampled finely enough to time the contacts."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from stridegym.core.engine.sheet import FRAME
 from stridegym.core.errors import DivergenceError
 from stridegym.core.profiles import bezier_samples
 from stridegym.core.simulator import Simulator
+from stridegym.core.strides import plate
 from stridegym.core.strides.stride import Stride
 from stridegym.envs.single import RunnerEnv
 from stridegym.runs import Run
@@ -21,14 +23,32 @@ _STRIDES = 4
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """The motion, motor torques and ground forces, a row each 1 / `RATE` s."""
+    """The motion, motor torques and ground forces, a row each 1 / `RATE` s.
+
+    Attributes:
+        impulses: The impacts on each sole since the row before, which `sole_forces` leaves out.
+        as_plate: Whether `shown_forces` are as a force plate would show them.
+    """
 
     model: Model
     q: np.ndarray
     v: np.ndarray
     torque: np.ndarray
     sole_forces: np.ndarray
+    impulses: np.ndarray
     notes: tuple[str, ...] = ()
+    as_plate: bool = False
+
+    @cached_property
+    def shown_forces(self) -> np.ndarray:
+        """The forces on the soles, to draw, measure and export."""
+        if not self.as_plate:
+            return self.sole_forces
+        return plate.filtered(self.sole_forces, self.impulses, RATE)
+
+    def on_a_plate(self) -> "Trace":
+        """The same, showing forces with their impulses and filtered."""
+        return replace(self, as_plate=True)
 
     @property
     def moments(self) -> np.ndarray:
@@ -40,7 +60,10 @@ class Trace:
         """A stride repeated a few times, from a quarter of a cycle before right touchdown."""
         count = stride.frames * _PER_FRAME
         sample = stride.sample((np.arange(_STRIDES * count) + 0.5) / count - 0.25)
-        motion = sample.q, sample.v, sample.torque, sample.sole_forces
+        impulses = np.zeros_like(sample.sole_forces)
+        for foot in range(2):
+            impulses[count // 4 + foot * count // 2 :: count, foot] = stride.touchdown_impulse
+        motion = sample.q, sample.v, sample.torque, sample.sole_forces, impulses
         return cls(stride.model, *motion, stride.notes)
 
     @classmethod
@@ -76,11 +99,11 @@ class Trace:
             except DivergenceError:
                 break
         joints, dof = len(runner.model.joints), runner.model.dof
-        q, v, torque, forces = (
+        q, v, torque, forces, impulses = (
             np.reshape([row[field] for row in rows], (len(rows), *shape))
-            for field, shape in enumerate([(dof,), (dof,), (joints,), (2, 2)])
+            for field, shape in enumerate([(dof,), (dof,), (joints,), (2, 2), (2, 2)])
         )
-        return cls(runner.model, q, v, torque, forces, tuple(notes))
+        return cls(runner.model, q, v, torque, forces, impulses, tuple(notes))
 
 
 def _commands(runner: RunnerEnv, action: np.ndarray) -> list[np.ndarray]:
@@ -97,6 +120,8 @@ def _commands(runner: RunnerEnv, action: np.ndarray) -> list[np.ndarray]:
 def _inside_frame(simulator: Simulator, torques: np.ndarray) -> list[tuple[np.ndarray, ...]]:
     rows: list[tuple[np.ndarray, ...]] = []
     for i in range(_PER_FRAME):
+        before = simulator.impact_impulses
         simulator.advance(torques[i : i + 2], 1 / RATE)
-        rows.append((simulator.q, simulator.v, simulator.torque, simulator.sole_forces))
+        ground = simulator.sole_forces, simulator.impact_impulses - before
+        rows.append((simulator.q, simulator.v, simulator.torque, *ground))
     return rows

@@ -7,11 +7,9 @@ two frames, where the torques may jump.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.polynomial import polynomial
 
 from stridegym.core import kinematics
 from stridegym.core.body import anatomy
@@ -19,12 +17,14 @@ from stridegym.core.body.model import Model
 from stridegym.core.engine import equations
 from stridegym.core.engine.body import Body
 from stridegym.core.engine.sheet import FRAME
+from stridegym.core.strides import motors
 from stridegym.core.strides.cycle import GaitCycle
+from stridegym.core.strides.grid import INTEGRALS, Grid
 from stridegym.core.strides.nlp import Program, Symbolic, casadi
+from stridegym.core.strides.weights import Weights
 
 # Margins, so that the bounds hold between nodes too, and feedback has room to act.
 FRICTION_SHARE = 0.95
-TORQUE_SHARE = 0.92
 RANGE_MARGIN = 0.03  # rad
 MIN_FORCE = 0.04  # body weights
 CLEARANCE = 0.015  # m, in mid-swing
@@ -32,34 +32,11 @@ CLEARANCE_TIME = 0.04  # s after take-off, and before touchdown, over which it t
 LIFT_ACCELERATION = 5.0  # m/s², of the sole at take-off
 LANDING_SPEED = 0.3  # m/s, of the sole toward the ground
 
-_NODES = np.array([0.0, 0.5 - 0.05**0.5, 0.5 + 0.05**0.5, 1.0])
-# Row i: the weights of the nodes' rates in the integral from the start to node i.
-_INTEGRALS = polynomial.polyval(
-    _NODES, polynomial.polyint(np.linalg.inv(polynomial.polyvander(_NODES, 3)))
-).T
+# A foot that skims the ground on its way to landing trips at the least error. The cost wants it
+# this high, in m, for the last this many s, until it must come down at this many m/s.
+_SAFE_HEIGHT, _APPROACH_TIME, _SAFE_DESCENT = 0.07, 0.12, 1.6
+
 _ACCELERATION_UNIT = 100.0  # keeps the unknowns near one
-
-
-@dataclass(frozen=True)
-class Weights:
-    """The cost is the mean over the step of each weight times its squared quantity."""
-
-    leg_angle: float = 1.0
-    """Error of a thigh or shank, per rad²; the others are relative to it."""
-    foot_angle: float = 0.5
-    upper_angle: float = 1.0
-    angular_speed: float = 2e-4
-    hip_height: float = 150.0
-    torque: float = 1e-2
-    """As a share of each joint's limit."""
-    torque_slope: float = 0.1
-    """The change within a frame, likewise."""
-    torque_jump: float = 1.0
-    """The change between frames, likewise."""
-    force_rate: float = 5e-6
-    """In body weights a second."""
-    landing_spin: float = 5e-6
-    """The foot's speed just before and just after touchdown, rad/s. It keeps it from flicking."""
 
 
 class Step(NamedTuple):
@@ -72,51 +49,38 @@ class Step(NamedTuple):
     cost: float
 
 
-class Grid:
-    """The nodes of one step. Neighbouring intervals each have their own node where they meet."""
-
-    def __init__(self, target: GaitCycle) -> None:
-        self.frames = round(target.period / 2 / FRAME)
-        contact = target.duty_factor * target.period / FRAME
-        self.stance_frames = round(contact + 0.5)
-        lead = float(np.clip(self.stance_frames - contact, 0.2, 0.8))
-        self.touchdown = lead * FRAME
-        edges = np.array([0.0, lead, *range(1, self.frames + 1)]) * FRAME
-        self.durations = np.diff(edges)
-        self.times = (edges[:-1, None] + self.durations[:, None] * _NODES).ravel()
-        self.phases = (self.times - self.touchdown) / target.period
-        self.weights = np.outer(self.durations, _INTEGRALS[-1]).ravel() / edges[-1]
-        nodes = np.arange(len(self.times)).reshape(-1, len(_NODES))
-        self.starts, self.ends = nodes[:, 0].tolist(), nodes[:, -1].tolist()
-        self.frame_starts = self.starts[:1] + self.starts[2:]
-        self.stance = nodes[1 : self.stance_frames + 1].ravel().tolist()
-        self.landing, self.lifting = self.stance[0] - 1, self.stance[-1] + 1
-
-        frame = np.maximum(nodes.ravel() // len(_NODES) - 1, 0)
-        share = self.times / FRAME - frame
-        self.torque_at_nodes = np.zeros((2 * self.frames, nodes.size))
-        self.torque_at_nodes[2 * frame, nodes.ravel()] = 1 - share
-        self.torque_at_nodes[2 * frame + 1, nodes.ravel()] = share
-
-
 def solve_step(
     model: Model,
     target: GaitCycle,
     friction: float,
     weights: Weights,
     on_iteration: Callable[[], object],
+    start: GaitCycle | None = None,
 ) -> Step:
-    """The periodic step nearest to the target that the body can take."""
-    problem = _StepProblem(model, target)
-    problem.add_motion()
-    problem.add_contact(FRICTION_SHARE * friction)
-    problem.add_limits()
-    problem.add_cost(weights)
+    """The periodic step nearest to the target that the body can take.
+
+    The search begins at the target, or at `start`, which must have the same timing.
+    """
+    problem = _StepProblem(model, target, friction, weights, start or target)
+    motors.keep_to_limits(problem.program, problem.motors)
     value_of = problem.program.solve(on_iteration)
     grid = problem.grid
     torques = value_of(problem.efforts).T.reshape(grid.frames, 2, -1) * model.torque_limits
     q, v = (value_of(state).T[grid.frame_starts] for state in (problem.q, problem.v))
     return Step(q, v, torques, grid.touchdown, value_of(problem.program.cost).item())
+
+
+def find_shortfalls(
+    model: Model,
+    target: GaitCycle,
+    friction: float,
+    weights: Weights,
+    on_iteration: Callable[[], object],
+) -> list[motors.Shortfall]:
+    """What the motors lack for a step, the most first, from a problem in which they may grow."""
+    problem = _StepProblem(model, target, friction, weights, target)
+    extras = motors.allow_more(problem.program, problem.motors)
+    return motors.shortfalls(problem.program.solve(on_iteration)(extras))
 
 
 def _sparse(matrix: np.ndarray) -> Any:
@@ -166,11 +130,14 @@ def _node_functions(model: Model) -> tuple[Any, Any, Any]:
 class _StepProblem:
     """Unknowns have a column a node. Forces are in body weights, and efforts in torque limits."""
 
-    def __init__(self, model: Model, target: GaitCycle) -> None:
+    def __init__(
+        self, model: Model, target: GaitCycle, friction: float, weights: Weights, start: GaitCycle
+    ) -> None:
+        """All of the problem but the motors' limits."""
         self.model, self.target, self.grid = model, target, (grid := Grid(target))
         self.program = program = Program()
         self.motion, self.soles, self.impact = _node_functions(model)
-        q, v, a = (self._tracked(derivative) for derivative in range(3))
+        q, v, a = (self._coordinates(start, derivative) for derivative in range(3))
         q[0], v[0] = target.speed * grid.times, target.speed
         q[1] -= kinematics.sole_gaps(model, q.T)[grid.stance, 0].mean()
         self.q, self.v = program.variable(q), program.variable(v)
@@ -180,11 +147,21 @@ class _StepProblem:
         arch = np.sin(np.pi * grid.phases[grid.stance] / grid.phases[grid.lifting])
         self.force = program.variable([0 * arch, 0.1 + arch * np.pi / 4 / target.duty_factor])
         self.impulse = program.variable([[0.0], [0.1]])
+        self.sole_motion = self.soles.map(len(grid.times))(self.q, self.v, self.a)
+        edges = grid.starts + grid.ends
+        self.motors = motors.Motors(
+            model.joints, self.node_efforts[:, edges], self.v[3:, edges], self.efforts
+        )
+        self.add_motion()
+        self.add_contact(FRICTION_SHARE * friction)
+        self.add_swing(weights.scuff)
+        self.add_ranges()
+        self.add_cost(weights)
 
-    def _tracked(self, derivative: int) -> np.ndarray:
-        """The target's coordinates, or a derivative of them, with zero for x."""
-        angles = self.target.angles_at(self.grid.phases, derivative)
-        height = self.target.hip_height_at(self.grid.phases, derivative)
+    def _coordinates(self, cycle: GaitCycle, derivative: int) -> np.ndarray:
+        """A cycle's coordinates at the nodes, or a derivative of them, with zero for x."""
+        angles = cycle.angles_at(self.grid.phases, derivative)
+        height = cycle.hip_height_at(self.grid.phases, derivative)
         return np.vstack(
             [0 * height, height, kinematics.relative_angles(anatomy.PARENTS, angles).T]
         )
@@ -195,7 +172,7 @@ class _StepProblem:
         motion = self.motion.map(len(grid.times))(q, v, self.a, self.node_efforts, ground)
         require("equations of motion with no force on the root", motion)
         changes = _sparse(np.kron(np.eye(len(grid.durations)), (np.eye(4) - np.eye(4)[0])[1:].T))
-        integrals = _sparse(np.kron(np.diag(grid.durations), _INTEGRALS[1:].T))
+        integrals = _sparse(np.kron(np.diag(grid.durations), INTEGRALS[1:].T))
         require("integration of velocity", q @ changes - v @ integrals)
         require("integration of acceleration", v @ changes - self.a @ integrals)
         require("continuity of position", q[:, grid.starts[1:]] - q[:, grid.ends[:-1]])
@@ -211,9 +188,7 @@ class _StepProblem:
 
     def add_contact(self, grip: float) -> None:
         grid, require, inf = self.grid, self.program.require, np.inf
-        right, left, velocity, acceleration = self.soles.map(len(grid.times))(
-            self.q, self.v, self.a
-        )
+        right, _, velocity, acceleration = self.sole_motion
         require("touchdown on the ground", right[grid.landing])
         require("sole descends at touchdown", velocity[1, grid.landing], -inf, -LANDING_SPEED)
         require("sole sticks at touchdown", velocity[:, grid.landing + 1])
@@ -232,6 +207,9 @@ class _StepProblem:
         require("take-off", self.soles(q, v, stuck)[3] / _ACCELERATION_UNIT)
         require("ground lets go at take-off", pull[1], -inf, -MIN_FORCE / 4)
 
+    def add_swing(self, scuff: float) -> None:
+        grid, require, inf = self.grid, self.program.require, np.inf
+        right, left, *_ = self.sole_motion
         # One foot's swing is the right's after take-off, the left's, and the right's until landing.
         step, lifted = grid.frames * FRAME, grid.times[grid.lifting]
         nodes = np.array(sorted(set(range(len(grid.times))) - set(grid.starts)))
@@ -242,32 +220,32 @@ class _StepProblem:
             swinging = (since > 1e-9) & (until > 1e-9)
             lowest = CLEARANCE * taper[swinging]
             require("swing foot clears the ground", gaps[nodes[swinging].tolist()], lowest, inf)
+            near = swinging & (until < _APPROACH_TIME)
+            if scuff and near.any():
+                safe = np.minimum(_SAFE_DESCENT * until[near], _SAFE_HEIGHT)
+                lack = _SAFE_HEIGHT * self.program.variable(np.zeros_like(safe))
+                require("approach to touchdown", gaps[nodes[near].tolist()] + lack, safe, inf)
+                self.penalize(lack, scuff * grid.weights[nodes[near]])
 
-    def add_limits(self) -> None:
-        require, edges = self.program.require, self.grid.starts + self.grid.ends
-        require("torque limits", self.efforts, -TORQUE_SHARE, TORQUE_SHARE)
+    def add_ranges(self) -> None:
         for j, joint in enumerate(self.model.joints):
             low, high = joint.range[0] + RANGE_MARGIN, joint.range[1] - RANGE_MARGIN
-            require(f"range of the {joint.name}", self.q[3 + j, self.grid.starts], low, high)
-            if joint.top_speed < np.inf:
-                fade = joint.top_speed - joint.full_torque_speed
-                load = self.node_efforts[j, edges] + self.v[3 + j, edges] / fade
-                most = TORQUE_SHARE * joint.top_speed / fade
-                require(f"torque limit of the {joint.name} at speed", load, -most, most)
+            angles = self.q[3 + j, self.grid.starts]
+            self.program.require(f"range of the {joint.name}", angles, low, high)
+
+    def penalize(self, error: Any, weight: Any) -> None:
+        self.program.penalize(error, 100.0 * weight)  # near one, for IPOPT's tolerances
 
     def add_cost(self, weights: Weights) -> None:
-        grid, program = self.grid, self.program
-
-        def penalize(error: Any, weight: Any) -> None:
-            program.penalize(error, 100.0 * weight)  # near one, for IPOPT's tolerances
-
+        grid, program, penalize = self.grid, self.program, self.penalize
+        q, v = (self._coordinates(self.target, derivative) for derivative in range(2))
         absolute = _sparse(kinematics.ancestry(anatomy.PARENTS))
         leg = [weights.leg_angle, weights.leg_angle, weights.foot_angle]
         segments = np.outer([weights.upper_angle] * 6 + leg * 2, grid.weights)
-        penalize(absolute @ (self.q - self._tracked(0))[2:, :], segments)
-        penalize(absolute @ (self.v - self._tracked(1))[2:, :], weights.angular_speed * segments)
+        penalize(absolute @ (self.q - q)[2:, :], segments)
+        penalize(absolute @ (self.v - v)[2:, :], weights.angular_speed * segments)
         level = program.variable(0.0)
-        penalize(self.q[1, :] - level - self._tracked(0)[1:2], weights.hip_height * grid.weights)
+        penalize(self.q[1, :] - level - q[1:2], weights.hip_height * grid.weights)
 
         penalize(self.node_efforts, weights.torque * grid.weights)
         following = casadi.horzcat(
@@ -279,7 +257,9 @@ class _StepProblem:
         # The force starts and ends at zero. A jump counts as a change over a tenth of a frame.
         padded = casadi.horzcat(np.zeros((2, 1)), self.force, np.zeros((2, 1)))
         spans = np.diff(grid.times[grid.landing : grid.lifting + 1]).clip(min=FRAME / 10)
-        penalize(casadi.diff(padded, 1, 1), weights.force_rate / spans / (grid.frames * FRAME))
+        rate = weights.force_rate + weights.late_force_rate * np.linspace(0.0, 1.0, len(spans))
+        penalize(casadi.diff(padded, 1, 1), rate / spans / (grid.frames * FRAME))
         foot = anatomy.SEGMENTS.index("r_foot")
         spin = absolute[foot, :] @ self.v[2:, [grid.landing, grid.landing + 1]]
         penalize(spin, weights.landing_spin)
+        penalize(self.impulse, weights.impulse)

@@ -12,6 +12,9 @@ from stridegym.core.errors import SolveError, require
 casadi: Any = require("casadi", "solve")
 
 MAX_ITERATIONS = 150
+NEARLY = 1e-4
+"""A search that is only slow is taken if its constraints hold to this. The simulator judges it."""
+_SLOW = ("Maximum_Iterations_Exceeded", "Search_Direction_Becomes_Too_Small")
 _OPTIONS = {
     "print_time": False,
     "detect_simple_bounds": True,
@@ -76,18 +79,17 @@ class Program:
         stats = solver.stats()
         if progress.interrupted or stats["return_status"] == "NonIpopt_Exception_Thrown":
             raise KeyboardInterrupt
-        if not stats["success"]:
-            reached = value_of(constraints).ravel()
-            misses = np.maximum(low - reached, reached - high)
-            worst = int(np.argmax(misses))
-            name = np.repeat(names, [len(bound) for bound in lows])[worst]
-            status = stats["return_status"].replace("_", " ").lower()
-            raise SolveError(
-                f"The stride did not converge ({status}). "
-                f"The constraint furthest from holding is '{name}', off by {misses[worst]:.2g}. "
-                "Try a speed or cadence nearer the recording's, or a stronger body."
-            )
-        return value_of
+        reached = value_of(constraints).ravel()
+        misses = np.maximum(low - reached, reached - high)
+        if stats["success"] or (stats["return_status"] in _SLOW and misses.max() < NEARLY):
+            return value_of
+        worst = int(np.argmax(misses))
+        name = np.repeat(names, [len(bound) for bound in lows])[worst]
+        status = stats["return_status"].replace("_", " ").lower()
+        raise SolveError(
+            f"The stride did not converge ({status}). "
+            f"The constraint furthest from holding is '{name}', off by {misses[worst]:.2g}."
+        )
 
 
 class _Progress(casadi.Callback):

@@ -18,8 +18,8 @@ from stridegym.core.simulator import Simulator
 from stridegym.core.strides.cycle import GaitCycle
 from stridegym.core.strides.grounding import fit_to_ground
 from stridegym.core.strides.matching import Frame, Match
-from stridegym.core.strides.periodic import check_request
-from stridegym.core.strides.stride import Stride, check_runner
+from stridegym.core.strides.request import complete
+from stridegym.core.strides.stride import Stride
 from stridegym.core.strides.target import adapt
 
 PULL = 12.0
@@ -182,13 +182,10 @@ def shoot_stride(
     The arguments are `solve_stride`'s, but the speed is met only within a few percent.
 
     Raises:
-        InputError: For a request outside the solvers' ranges.
+        InputError: For a request outside the solvers' ranges, or an asymmetric body.
         SolveError: If the steps do not come to repeat, or the foot does not land on time.
     """
-    cycle, model = cycle or Stride.builtin().cycle, model or Model.load()
-    speed = cycle.speed if speed is None else speed
-    check_runner(model)
-    check_request(speed=speed, mass=model.mass, height=model.height, cadence=cadence)
+    cycle, model, speed = complete(cycle, model, speed, cadence)
     tracked = fit_to_ground(model, adapt(cycle, model, speed, cadence))
     step, gap = _repeating_step(model, tracked, on_iteration)
 

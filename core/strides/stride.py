@@ -166,6 +166,14 @@ class Stride:
         """The phase at the start of each frame. The first is just below 1."""
         return np.mod((np.arange(self.frames) * FRAME - self.touchdown) / self.period, 1.0)
 
+    @property
+    def touchdown_impulse(self) -> np.ndarray:
+        """The impact (x, y) on the landing sole, which `sample`'s forces leave out, N s."""
+        simulator = Simulator(self.model)
+        simulator.set_state(self.q[0], self.v[0])
+        simulator.advance(self.torques[0], FRAME, self._loads(0))
+        return simulator.impact_impulses[0]
+
     def frame_at(self, phase: float) -> int:
         """The frame whose start is nearest to a phase."""
         return round(phase * self.frames + self.touchdown / FRAME) % self.frames
@@ -193,10 +201,7 @@ class Stride:
         share = position - count if position - count > 1e-9 else 0.0
         start, end = self.torques[frame]
         torque = start + share * (end - start)
-        loads = None
-        if self.root_forces is not None:
-            loads = np.zeros((len(anatomy.SEGMENTS), 3))
-            loads[0] = self.root_forces[frame]
+        loads = self._loads(frame)
         simulator.set_state(self.q[frame], self.v[frame])
         simulator.advance([start, torque], share * FRAME, loads)
         simulator.advance(torque, 0.0, loads)
@@ -204,6 +209,13 @@ class Stride:
         q[0] += laps * self.length
         forces = simulator.sole_forces
         return Sample(q, simulator.v, torque, forces.sum(axis=0), forces)
+
+    def _loads(self, frame: int) -> np.ndarray | None:
+        if self.root_forces is None:
+            return None
+        loads = np.zeros((len(anatomy.SEGMENTS), 3))
+        loads[0] = self.root_forces[frame]
+        return loads
 
 
 def check_runner(model: Model) -> None:

@@ -1,0 +1,39 @@
+"""How surely feedback holds a stride, so that the solver can pass over a fragile one."""
+
+import numpy as np
+
+from stridegym.core.frame_map import NO_SOLE, FrameMap
+from stridegym.core.kinematics import segment_angles, sole_gaps
+from stridegym.core.strides.feedback import Feedback
+
+_STARTS = 1000
+_FRAMES = 45  # a runner that is lost is lost within a step or two
+# Standard deviations of uniform noise on the hip's x and y and on every angle, in q and then v.
+# They are those of the environments' starts.
+_NOISE = 0.02 * np.array([[0.0, 0.5, 1.0], [5.0, 5.0, 10.0]])
+_LOST = 0.5  # rad, RMS over the segments
+
+
+def share_lost(feedback: Feedback) -> float:
+    """Of many disturbed starts at all frames of a stride, the share that the feedback loses."""
+    stride, model = feedback.stride, feedback.stride.model
+    advance, dof = FrameMap(model), model.dof
+    reference = np.hstack([stride.q, stride.v])[:-1]
+    frames = np.arange(_STARTS) % stride.frames
+    noise = np.sqrt(3) * _NOISE.repeat([1, 1, dof - 2], axis=1).ravel()
+    states = reference[frames] + np.random.default_rng(0).uniform(-noise, noise, (_STARTS, 2 * dof))
+    wanted, gaps = (sole_gaps(model, rows[:, :dof]) for rows in (reference[frames], states))
+    states[:, 1] += wanted.min(axis=1) - gaps.min(axis=1)
+    planted = advance.planted_soles(states)
+    for count in range(_FRAMES):
+        corrections = np.einsum("nij,nj->ni", feedback.gains[frames], states - reference[frames])
+        torques = stride.torques[frames] + corrections.reshape(len(frames), 2, -1)
+        torques = torques.clip(-model.torque_limits, model.torque_limits)
+        states = advance(states, torques, NO_SOLE if count else planted)
+        frames = (frames + 1) % stride.frames
+        errors = segment_angles(model, np.nan_to_num(states[:, :dof], nan=9.0) - stride.q[frames])
+        held = np.mean(errors**2, axis=1) < _LOST**2
+        states, frames = states[held], frames[held]
+        if not held.any():
+            break
+    return 1 - len(frames) / _STARTS

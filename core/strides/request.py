@@ -1,0 +1,104 @@
+"""What the solvers can be asked for, and where a request goes beyond the data."""
+
+import dataclasses
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from stridegym.core import human
+from stridegym.core.body import anatomy
+from stridegym.core.body.model import Model
+from stridegym.core.errors import InputError
+from stridegym.core.strides.cycle import GaitCycle
+from stridegym.core.strides.stride import Stride, check_runner
+
+RANGES = {
+    "speed": (1.3, 10.0, "m/s"),
+    "mass": (35.0, 150.0, "kg"),
+    "height": (1.3, 2.2, "m"),
+    "cadence": (120.0, 300.0, "steps a minute"),
+}
+READING_ERROR = 0.1
+"""A recording's own speed may be out of range by this share, as it is itself an estimate."""
+FRICTION = 0.7
+"""The most that a stride may need."""
+_NOT_MECHANICS = ("name", "parent", "end")
+
+
+def check_request(**values: float | None) -> None:
+    """Raise if a speed, mass, height or cadence is outside the range that the solver covers."""
+    for name, value in values.items():
+        low, high, unit = RANGES[name]
+        if value is not None and not low - 1e-9 <= value <= high + 1e-9:
+            raise InputError(
+                f"A {name} of {value:g} is out of range. Give one from {low:g} to {high:g} {unit}."
+            )
+
+
+def complete(
+    cycle: GaitCycle | None, model: Model | None, speed: float | None, cadence: float | None
+) -> tuple[GaitCycle, Model, float]:
+    """A solver's cycle, body and speed, checked, and with the defaults filled in."""
+    cycle, model = cycle or Stride.builtin().cycle, model or Model.load()
+    check_body(model)
+    check_request(cadence=cadence)
+    low, high, unit = RANGES["speed"]
+    if speed is not None and speed != cycle.speed:
+        check_request(speed=speed)
+    elif not low * (1 - READING_ERROR) <= cycle.speed <= high * (1 + READING_ERROR):
+        raise InputError(
+            f"The recording's speed is {cycle.speed:.2f} {unit}, and strides are solved from "
+            f"{low:g} to {high:g}. If it was misread, give --recorded-speed; or choose a --speed."
+        )
+    return cycle, model, float(cycle.speed if speed is None else speed)
+
+
+def check_body(model: Model) -> None:
+    """Raise unless the model is a runner of a build in range, with its two sides alike."""
+    check_runner(model)
+    for left, other in zip(model.segments, anatomy.MIRROR_SEGMENTS, strict=True):
+        right = model.segments[other]
+        if left.name.startswith("l_") and (unlike := list(_differences(left, right))):
+            raise InputError(
+                f"The body {model.name!r} is not symmetric: {left.name} and {right.name} differ "
+                f"in {', '.join(unlike)}. A stride's left step mirrors its right, so solve it for "
+                "a symmetric body, and run this one on it with "
+                "gym.make(..., stride=..., body=..., allow_other_body=True)."
+            )
+    check_request(mass=model.mass, height=model.height)
+
+
+def _differences(left: Any, right: Any) -> Iterator[str]:
+    """The fields in which two segments differ, those of their joints and soles included."""
+    for field in dataclasses.fields(left):
+        ours, theirs = getattr(left, field.name), getattr(right, field.name)
+        if field.name in _NOT_MECHANICS or ours == theirs:
+            continue
+        if dataclasses.is_dataclass(ours):
+            yield from (f"{field.name}.{name}" for name in _differences(ours, theirs))
+        elif not np.allclose(ours, theirs, rtol=1e-12, atol=1e-12):
+            yield field.name
+
+
+def extrapolations(
+    cycle: GaitCycle, speed: float, leg: float, cadence: float | None
+) -> tuple[str, ...]:
+    """Say where the result goes beyond the data behind it."""
+    notes = []
+    if abs(speed / cycle.speed - 1) > 0.05:
+        notes.append(f"Continued to {speed:.2f} m/s from a recording at {cycle.speed:.2f} m/s.")
+        if not human.SPEEDS[0] <= speed <= human.SPEEDS[-1]:
+            notes.append(
+                "This is an extrapolation: people's cadence and duty factor were measured from "
+                f"{human.SPEEDS[0]} to {human.SPEEDS[-1]} m/s."
+            )
+    if abs(leg / cycle.leg_length - 1) > 0.1:
+        notes.append(
+            f"This is an extrapolation: the legs are {leg:.2f} m long, and the recorded runner's "
+            f"{cycle.leg_length:.2f} m."
+        )
+    mean, deviation = human.FIGURES["cadence"].at(speed)
+    if cadence is not None and abs(cadence - mean) > 2 * deviation:
+        notes.append(f"This is an extrapolation: people take about {mean:.0f} steps a minute.")
+    return tuple(notes)

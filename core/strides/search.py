@@ -1,0 +1,136 @@
+"""The order in which the periodic solver tries things, and what it says when none works."""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from stridegym.core.body.model import Model
+from stridegym.core.engine.sheet import FRAME
+from stridegym.core.errors import SolveError
+from stridegym.core.strides import collocation
+from stridegym.core.strides.cycle import GaitCycle
+from stridegym.core.strides.feedback import Feedback
+from stridegym.core.strides.finishing import finish
+from stridegym.core.strides.holding import share_lost
+from stridegym.core.strides.motors import Shortfall
+from stridegym.core.strides.request import FRICTION
+from stridegym.core.strides.stride import Stride
+from stridegym.core.strides.target import MIN_FLIGHT, adapt
+from stridegym.core.strides.weights import Weights
+
+FRAGILE = 0.005
+"""If LQR loses more than this share of disturbed starts, a firmer stride is looked for."""
+# Collocation holds friction at its nodes only. If the motion between them fails, allow it less.
+_FRICTION_SHARES = (1.0, 0.8, 0.6)
+_SCUFF_FACTORS = (10.0,)
+_HOPELESS = 0.15  # a motor that lacks this share is not helped by another timing
+
+
+class Attempt(NamedTuple):
+    """A target, where the search for it begins, and what to tell the user if it is the one."""
+
+    target: GaitCycle
+    start: GaitCycle | None = None
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """One request to `solve_stride`."""
+
+    cycle: GaitCycle
+    model: Model
+    speed: float
+    cadence: float | None
+    weights: Weights
+    on_iteration: Callable[[], object]
+
+    def run(self) -> Stride:
+        """The stride of the first attempt that gives one."""
+        failures: list[SolveError] = []
+        lacking: list[Shortfall] = []
+        for attempt in self._attempts():
+            try:
+                return self._firmest(attempt)
+            except SolveError as error:
+                failures.append(error)
+            if len(failures) == 1:
+                lacking = self._shortfalls(attempt)
+                if lacking and lacking[0].share > _HOPELESS:
+                    break
+        if lacking:
+            raise SolveError(
+                f"The body {self.model.name!r} cannot run this stride at {self.speed:.2f} m/s: "
+                f"{'; '.join(map(str, lacking))}. In a copy of the body's file (--body), raise "
+                "torque_limit for strength, or full_torque_speed and top_speed for speed. "
+                "Or choose a lower --speed."
+            )
+        raise SolveError(
+            f"{failures[0]} None of {len(failures) - 1} other starts and timings gave a stride. "
+            "Try a speed or cadence nearer the recording's."
+        )
+
+    @property
+    def _friction(self) -> float:
+        return min(FRICTION, self.model.friction)
+
+    def _attempts(self) -> Iterator[Attempt]:
+        """What was asked for, then what departs from it by more and more."""
+        target = adapt(self.cycle, self.model, self.speed, self.cadence)
+        yield Attempt(target)
+        frames = round(target.period / 2 / FRAME)
+        if self.cycle is not (usual := Stride.builtin().cycle):
+            start = adapt(usual, self.model, self.speed, 60 / (frames * FRAME))
+            yield Attempt(target, start)
+        for sign, word in ((1, "longer"), (-1, "shorter")):
+            duty_factor = target.duty_factor + sign * 0.6 * FRAME / target.period
+            if duty_factor <= 0.5 - MIN_FLIGHT / target.period:
+                note = f"Contact was made 0.01 s {word}, as no stride was found with its own."
+                yield Attempt(replace(target, duty_factor=duty_factor), notes=(note,))
+        if self.cadence is None:
+            for other in (frames - 1, frames + 1):
+                cadence = 60 / (other * FRAME)
+                note = (
+                    f"It takes {cadence:.0f} steps a minute, as no stride was found with "
+                    f"{120 / target.period:.0f}."
+                )
+                yield Attempt(adapt(self.cycle, self.model, self.speed, cadence), notes=(note,))
+
+    def _firmest(self, attempt: Attempt) -> Stride:
+        """An attempt's stride, with the foot kept higher before landing if it trips too easily."""
+        best = self._solve(attempt, self.weights)
+        if not self.weights.scuff:
+            return best
+        least = share_lost(Feedback.about(best))
+        for factor in _SCUFF_FACTORS:
+            if least <= FRAGILE:
+                break
+            with suppress(SolveError):
+                weights = replace(self.weights, scuff=factor * self.weights.scuff)
+                stride = self._solve(attempt, weights)
+                if (lost := share_lost(Feedback.about(stride))) < least:
+                    best, least = stride, lost
+        return best
+
+    def _solve(self, attempt: Attempt, weights: Weights) -> Stride:
+        for share in _FRICTION_SHARES:
+            friction = share * self._friction
+            step = collocation.solve_step(
+                self.model, attempt.target, friction, weights, self.on_iteration, attempt.start
+            )
+            try:
+                stride = finish(step, self.model, self.cycle, self.speed)
+                break
+            except SolveError:
+                if share == _FRICTION_SHARES[-1]:
+                    raise
+        return replace(stride, notes=attempt.notes)
+
+    def _shortfalls(self, attempt: Attempt) -> list[Shortfall]:
+        try:
+            return collocation.find_shortfalls(
+                self.model, attempt.target, self._friction, self.weights, self.on_iteration
+            )
+        except SolveError:
+            return []
