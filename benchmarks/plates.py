@@ -14,8 +14,7 @@ import numpy as np
 
 from stridegym.commands.solve import EPISODES, episodes_held
 from stridegym.core import Model, StridegymError, anatomy, gait, solve_stride
-from stridegym.core.recordings import read_cycle
-from stridegym.core.recordings.tables import read_table
+from stridegym.core.recordings import read_cycle, read_table
 from stridegym.core.strides import plate
 
 LEG = [anatomy.SEGMENTS.index(f"r_{name}") for name in ("thigh", "shank", "foot")]

@@ -11,7 +11,7 @@ import argparse
 from contextlib import ExitStack
 from pathlib import Path
 
-from stridegym.commands import subject_options
+from stridegym.commands import normalizer_option, subject_options
 from stridegym.core.errors import InputError
 from stridegym.core.files import atomic_path, refuse_existing
 
@@ -21,6 +21,7 @@ _SECONDS, _MAX_SECONDS = 8.0, 120
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add this command's arguments."""
     subject_options.add_arguments(parser, default="4.0")
+    normalizer_option.add_argument(parser)
     add = parser.add_argument
     add(
         "--seconds",

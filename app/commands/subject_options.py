@@ -6,7 +6,7 @@ import zipfile
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from stridegym.commands import env_options
+from stridegym.commands import env_options, normalizer_option
 from stridegym.commands.env_options import STRIDE_HELP, is_speed, read_stride
 from stridegym.core.errors import InputError
 
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from stridegym.core import Stride
     from stridegym.runs import Run
 
-_CONTROLLER_FLAGS = ("env", "task", "env_set", "speed")
+_CONTROLLER_FLAGS = ("env", "task", "env_set", "speed", "normalizer")
 _MAX_HEADER_BYTES = 1 << 20
 
 
@@ -79,7 +79,8 @@ def _controller_run(args: argparse.Namespace) -> "Run":
     from stridegym.runs import Run
 
     env = make_env_for(args.subject, args.env, **env_options.keywords(args))
-    return Run(env, load_controller(args.subject, env), speed=args.speed)
+    controller = load_controller(args.subject, env, normalizer_option.choice(args))
+    return Run(env, controller, speed=args.speed)
 
 
 def _refuse(args: argparse.Namespace, flags: tuple[str, ...], subject: str) -> None:

@@ -14,7 +14,8 @@ if TYPE_CHECKING:
 
 TORQUE_SHARE = 0.92
 """Of each limit that a stride may use, so that feedback has room to act."""
-_PRICE = 30.0  # in the cost, of doubling a motor: far more than following the target is worth
+# In the cost, of doubling a motor. Any dearer, and sound joints strain to spare the one that lacks.
+_PRICE = 5.0
 _NOTABLE = 0.01
 _QUALITIES = ("strength", "speed")
 _SIDELESS = [name.removeprefix("r_").removeprefix("l_") for name in anatomy.JOINTS]

@@ -5,6 +5,8 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from stridegym.core import gait
+from stridegym.core.body import anatomy
 from stridegym.core.body.model import Model
 from stridegym.core.engine.sheet import FRAME
 from stridegym.core.errors import SolveError
@@ -20,11 +22,15 @@ from stridegym.core.strides.target import MIN_FLIGHT, adapt
 from stridegym.core.strides.weights import Weights
 
 FRAGILE = 0.005
-"""If LQR loses more than this share of disturbed starts, a firmer stride is looked for."""
+"""If LQR loses more than this share of disturbed starts, the foot's approach is raised."""
+UNHELD = 0.015
+"""If it still loses more than this, the attempt counts as failed."""
 # Collocation holds friction at its nodes only. If the motion between them fails, allow it less.
 _FRICTION_SHARES = (1.0, 0.8, 0.6)
-_SCUFF_FACTORS = (10.0,)
-_HOPELESS = 0.15  # a motor that lacks this share is not helped by another timing
+ASTRAY = 15.0
+"""So does one with a leg segment further than this from the target, in degrees RMS."""
+_FIRMER = 10.0
+_HOPELESS = 1.0  # no other timing helps a motor that needs this share more
 
 
 class Attempt(NamedTuple):
@@ -33,6 +39,17 @@ class Attempt(NamedTuple):
     target: GaitCycle
     start: GaitCycle | None = None
     notes: tuple[str, ...] = ()
+
+
+class Found(NamedTuple):
+    """A stride, and the share of disturbed starts on it that LQR loses."""
+
+    stride: Stride
+    lost: float
+
+    @classmethod
+    def of(cls, stride: Stride) -> "Found":
+        return cls(stride, share_lost(Feedback.about(stride)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,25 +64,33 @@ class Search:
     on_iteration: Callable[[], object]
 
     def run(self) -> Stride:
-        """The stride of the first attempt that gives one."""
+        """The first sound stride: one that LQR holds, and that is near its target.
+
+        Failing that, the firmest one found, unless the motors are at fault.
+        """
         failures: list[SolveError] = []
-        lacking: list[Shortfall] = []
+        unsound: list[Found] = []
+        lacking: list[Shortfall] | None = None
         for attempt in self._attempts():
             try:
-                return self._firmest(attempt)
+                found = self._firmest(attempt)
+                if found.lost <= UNHELD and _follows(found.stride, attempt.target):
+                    return found.stride
+                unsound.append(found)
             except SolveError as error:
                 failures.append(error)
-            if len(failures) == 1:
-                lacking = self._shortfalls(attempt)
-                if lacking and lacking[0].share > _HOPELESS:
-                    break
+            lacking = self._shortfalls(attempt) if lacking is None else lacking
+            if lacking and lacking[0].share > _HOPELESS:
+                break
         if lacking:
             raise SolveError(
-                f"The body {self.model.name!r} cannot run this stride at {self.speed:.2f} m/s: "
-                f"{'; '.join(map(str, lacking))}. In a copy of the body's file (--body), raise "
-                "torque_limit for strength, or full_torque_speed and top_speed for speed. "
-                "Or choose a lower --speed."
+                f"The body {self.model.name!r} cannot run this stride at {self.speed:.2f} m/s. To "
+                f"follow it, {'; '.join(map(str, lacking))}. In a copy of the body's file "
+                "(--body), raise torque_limit for strength, or full_torque_speed and top_speed "
+                "for speed. Or choose a lower --speed."
             )
+        if unsound:
+            return min(unsound, key=lambda found: found.lost).stride
         raise SolveError(
             f"{failures[0]} None of {len(failures) - 1} other starts and timings gave a stride. "
             "Try a speed or cadence nearer the recording's."
@@ -86,31 +111,27 @@ class Search:
         for sign, word in ((1, "longer"), (-1, "shorter")):
             duty_factor = target.duty_factor + sign * 0.6 * FRAME / target.period
             if duty_factor <= 0.5 - MIN_FLIGHT / target.period:
-                note = f"Contact was made 0.01 s {word}, as no stride was found with its own."
+                note = f"Contact was made 0.01 s {word}, as its own gave no sound stride."
                 yield Attempt(replace(target, duty_factor=duty_factor), notes=(note,))
         if self.cadence is None:
             for other in (frames - 1, frames + 1):
                 cadence = 60 / (other * FRAME)
                 note = (
-                    f"It takes {cadence:.0f} steps a minute, as no stride was found with "
-                    f"{120 / target.period:.0f}."
+                    f"It takes {cadence:.0f} steps a minute, as "
+                    f"{120 / target.period:.0f} gave no sound stride."
                 )
                 yield Attempt(adapt(self.cycle, self.model, self.speed, cadence), notes=(note,))
 
-    def _firmest(self, attempt: Attempt) -> Stride:
+    def _firmest(self, attempt: Attempt) -> Found:
         """An attempt's stride, with the foot kept higher before landing if it trips too easily."""
-        best = self._solve(attempt, self.weights)
-        if not self.weights.scuff:
-            return best
-        least = share_lost(Feedback.about(best))
-        for factor in _SCUFF_FACTORS:
-            if least <= FRAGILE:
-                break
+        stride = self._solve(attempt, self.weights)
+        if not self.weights.scuff:  # the caller does not care how easily it trips
+            return Found(stride, 0.0)
+        best = Found.of(stride)
+        if best.lost > FRAGILE:
             with suppress(SolveError):
-                weights = replace(self.weights, scuff=factor * self.weights.scuff)
-                stride = self._solve(attempt, weights)
-                if (lost := share_lost(Feedback.about(stride))) < least:
-                    best, least = stride, lost
+                higher = replace(self.weights, scuff=_FIRMER * self.weights.scuff)
+                best = min(best, Found.of(self._solve(attempt, higher)), key=lambda f: f.lost)
         return best
 
     def _solve(self, attempt: Attempt, weights: Weights) -> Stride:
@@ -134,3 +155,8 @@ class Search:
             )
         except SolveError:
             return []
+
+
+def _follows(stride: Stride, target: GaitCycle) -> bool:
+    legs = slice(anatomy.SEGMENTS.index("r_thigh"), None)
+    return bool(gait.angle_errors(stride, target)[legs].max() <= ASTRAY)

@@ -20,15 +20,15 @@ class Weights:
     """The change within a frame, likewise."""
     torque_jump: float = 1.0
     """The change between frames, likewise."""
-    force_rate: float = 5e-6
+    force_rate: float = 7e-6
     """In body weights a second."""
     landing_spin: float = 5e-6
     """The foot's speed just before and just after touchdown, rad/s. It keeps it from flicking."""
     impulse: float = 0.25
     """Of touchdown, over the body's mass, m/s. Left free, it takes the place of early force."""
-    scuff: float = 300.0
+    scuff: float = 100.0
     """How far the sole dips below a safe height on its way to landing, m."""
-    late_force_rate: float = 2e-5
+    late_force_rate: float = 1.8e-5
     """Added to `force_rate` bit by bit through stance: people land fast, and leave gently."""
 
 

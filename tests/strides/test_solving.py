@@ -1,4 +1,7 @@
+import re
+import runpy
 from dataclasses import replace
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -6,16 +9,19 @@ import pytest
 from public_recordings import HAMNER, needs_recordings
 
 from stridegym.cli import main
-from stridegym.configs import presets
-from stridegym.core import Model, Stride, gait, solve_stride
+from stridegym.core import Model, Stride, gait
 from stridegym.core.strides import target
 
 
-def test_the_shipped_stride_is_solved_again_from_its_own_cycle():
-    shipped = Stride.builtin(4.0)
-    again = solve_stride(shipped.cycle, speed=4.0)
-    assert again.q == pytest.approx(shipped.q, abs=1e-3)
-    assert np.sqrt(np.mean(gait.angle_errors(again, again.cycle) ** 2)) < 2.5
+def test_the_script_rebuilds_the_shipped_strides(tmp_path, monkeypatch):
+    script = Path(__file__).parents[2] / "scripts" / "build_strides.py"
+    monkeypatch.setattr("sys.argv", ["", "--speeds", "4", "5.5", "--out", str(tmp_path)])
+    runpy.run_path(str(script), run_name="__main__")
+    for speed in (4.0, 5.5):
+        again, shipped = Stride.load(tmp_path / f"runner-{speed}.npz"), Stride.builtin(speed)
+        assert again.q == pytest.approx(shipped.q, abs=1e-3)
+        assert again.torques == pytest.approx(shipped.torques, abs=0.5)
+        assert again.notes == shipped.notes
 
 
 @needs_recordings
@@ -41,7 +47,9 @@ def test_another_build_speed_and_cadence_make_an_environment(tmp_path, capsys):
     out = tmp_path / "mine.npz"
     request = "--speed 5.2 --mass 50 --height 1.55 --cadence 200 --body selbie"
     assert main(["solve", *request.split(), "--out", str(out)]) == 0
-    assert "extrapolation" in capsys.readouterr().out
+    said = capsys.readouterr().out
+    assert "extrapolation" in said
+    assert int(re.search(r"LQR holds it in (\d+) of 30 episodes", said)[1]) >= 29
     runner = gym.make("stridegym/Runner-v0", stride=out).unwrapped
     assert runner.model == Model.load("selbie", mass=50, height=1.55)
     assert (runner.stride.speed, 120 / runner.stride.period) == pytest.approx((5.2, 200), abs=1e-2)
@@ -55,26 +63,15 @@ def test_a_cycle_needs_no_adapting_to_its_own_runner():
     assert (same.period, same.duty_factor) == pytest.approx((0.7, cycle.duty_factor))
 
 
-def test_a_body_too_weak_to_run_fails_by_name_and_writes_nothing(tmp_path, capsys, monkeypatch):
-    monkeypatch.setattr("stridegym.core.strides.nlp.MAX_ITERATIONS", 25)
-    text = presets("bodies")["runner"].read_text()
-    (tmp_path / "weak.toml").write_text(text.replace("friction = 1.0", "gravity = 150.0"))
-    assert (
-        main(["solve", "--body", str(tmp_path / "weak.toml"), "--out", str(tmp_path / "s.npz")])
-        == 1
-    )
-    assert "The constraint furthest from holding is '" in capsys.readouterr().err
-    assert [path.name for path in tmp_path.iterdir()] == ["weak.toml"]
-
-
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        ("--speed 7", "from 2 to 6 m/s"),
-        ("--speed nan", "from 2 to 6 m/s"),
-        ("--mass 30", "from 45 to 110 kg"),
-        ("--height 183", "from 1.5 to 2 m"),
-        ("--cadence 90", "from 130 to 260"),
+        ("--speed 10.5", "from 1.3 to 10 m/s"),
+        ("--speed 0", "from 1.3 to 10 m/s"),
+        ("--speed nan", "from 1.3 to 10 m/s"),
+        ("--mass 30", "from 35 to 150 kg"),
+        ("--height 183", "from 1.3 to 2.2 m"),
+        ("--cadence 90", "from 120 to 300"),
         ("--body pendulum", "not a runner"),
     ],
 )

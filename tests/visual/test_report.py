@@ -1,5 +1,6 @@
 import re
 from dataclasses import replace
+from pathlib import Path
 
 import gymnasium
 import numpy as np
@@ -13,7 +14,8 @@ from stridegym.core import Stride, gait, human
 from stridegym.core.errors import InputError
 from stridegym.core.kinematics import segment_angles
 from stridegym.core.recordings.tables import read_table
-from stridegym.report.cycles import Cycles, measures
+from stridegym.core.strides import plate
+from stridegym.report.cycles import PERCENT, Cycles, measures
 from stridegym.report.trace import Trace
 from stridegym.runs import Run
 
@@ -90,6 +92,24 @@ def test_the_exported_forces_carry_the_body_and_match_across_files(folder, strid
     mean = np.mean(table["r_force_y"] + table["l_force_y"]) + landings
     assert mean == pytest.approx(stride.model.mass * stride.model.gravity, rel=0.02)
     assert np.allclose(np.degrees(table["l_knee"]), read_table(folder / "run.mot")["knee_angle_l"])
+
+
+def test_on_a_plate_the_exported_forces_alone_carry_the_body(folder, stride):
+    assert main(["report", "4.0", "--plate", "--export", "--out", "plate.html"]) == 0
+    table, forces = read_table("plate.csv"), read_table("plate_grf.mot")
+    assert np.array_equal(table["l_force_x"], forces["l_ground_force_vx"])
+    mean = [np.mean(table[f"r_force_{axis}"] + table[f"l_force_{axis}"]) for axis in "xy"]
+    assert mean == pytest.approx([0.0, stride.model.mass * stride.model.gravity], abs=2.0)
+    assert "filtered at 15 Hz" in Path("plate.html").read_text(encoding="utf-8")
+    assert "filtered" not in (folder / "run.html").read_text(encoding="utf-8")
+
+
+def test_a_stride_and_a_run_on_it_show_the_same_on_a_plate(stride):
+    expected = plate.plate_force(stride, PERCENT / 100)[:, 1]
+    for trace in (Trace.of_stride(stride), lqr_trace(2.0, start_noise=0.0)[0]):
+        for foot in (0, 1):
+            shown = Cycles.of(trace, foot).split(trace.on_a_plate().shown_forces[:, foot, 1])
+            assert shown.mean(axis=0) == pytest.approx(expected, abs=0.04 * expected.max())
 
 
 @pytest.mark.parametrize("name", ["run.mot", "run.csv"])
