@@ -29,7 +29,7 @@ UNHELD = 0.015
 _FRICTION_SHARES = (1.0, 0.8, 0.6)
 ASTRAY = 15.0
 """So does one with a leg segment further than this from the target, in degrees RMS."""
-_FIRMER = 10.0
+_SCUFF_FACTORS = (10.0, 100.0)
 _HOPELESS = 1.0  # no other timing helps a motor that needs this share more
 
 
@@ -128,9 +128,11 @@ class Search:
         if not self.weights.scuff:  # the caller does not care how easily it trips
             return Found(stride, 0.0)
         best = Found.of(stride)
-        if best.lost > FRAGILE:
+        for factor in _SCUFF_FACTORS:
+            if best.lost <= FRAGILE:
+                break
             with suppress(SolveError):
-                higher = replace(self.weights, scuff=_FIRMER * self.weights.scuff)
+                higher = replace(self.weights, scuff=factor * self.weights.scuff)
                 best = min(best, Found.of(self._solve(attempt, higher)), key=lambda f: f.lost)
         return best
 

@@ -10,7 +10,7 @@ class Weights:
     leg_angle: float = 2.0
     """Error of a thigh or shank, per rad²."""
     foot_angle: float = 1.2
-    upper_angle: float = 1.0
+    upper_angle: float = 2.0
     angular_speed: float = 2e-4
     """Error of a segment's speed, rad/s, as a factor on the weight of its angle."""
     hip_height: float = 150.0
@@ -26,13 +26,19 @@ class Weights:
     """The foot's speed just before and just after touchdown, rad/s. It keeps it from flicking."""
     impulse: float = 0.25
     """Of touchdown, over the body's mass, m/s. Left free, it takes the place of early force."""
-    scuff: float = 100.0
+    scuff: float = 10.0
     """How far the sole dips below a safe height on its way to landing, m."""
     late_force_rate: float = 1.8e-5
     """Added to `force_rate` bit by bit through stance: people land fast, and leave gently."""
 
 
 SHIPPED_WEIGHTS = Weights(
-    leg_angle=1.0, foot_angle=0.5, force_rate=5e-6, impulse=0.0, scuff=0.0, late_force_rate=0.0
+    leg_angle=1.0,
+    foot_angle=0.5,
+    upper_angle=1.0,
+    force_rate=5e-6,
+    impulse=0.0,
+    scuff=0.0,
+    late_force_rate=0.0,
 )
 """Those of the shipped strides, which are part of the -v0 ids. They suit that one runner."""
