@@ -9,7 +9,7 @@ import numpy as np
 
 from stridegym.core import Model, Stride, gait, human, solve_stride
 from stridegym.core.errors import SolveError
-from stridegym.core.strides.periodic import RANGES
+from stridegym.core.strides.request import RANGES
 
 PLATE_CONTACT = (1.107, 1.343)  # s, of the right foot
 
@@ -56,10 +56,10 @@ def random_requests(count: int, seed: int) -> None:
     rng, times = np.random.default_rng(seed), []
     for _ in range(count):
         speed, mass, height = (rng.uniform(*RANGES[n][:2]) for n in ("speed", "mass", "height"))
-        body, start = str(rng.choice(["runner", "selbie"])), time.perf_counter()
+        body, start = str(rng.choice(["runner", "selbie"])), time.process_time()
         try:
             solve_stride(model=Model.load(body, mass, height), speed=speed)
-            times.append(time.perf_counter() - start)
+            times.append(time.process_time() - start)
         except SolveError as error:
             print(f"{body}, {speed:.3f} m/s, {mass:.1f} kg, {height:.3f} m: {error}", flush=True)
     if times:

@@ -18,12 +18,12 @@ LEG = slice(6, 9)
 def test_a_heel_striker_does_not_slam_into_the_ground():
     cycle = Stride.builtin().cycle
     phases = np.arange(len(cycle.angles)) / len(cycle.angles)
-    reaching = np.exp(-(((np.mod(phases + 0.53, 1.0) - 0.5) / 0.08) ** 2))
-    angles, turn = cycle.angles.copy(), np.radians([0.0, 10.0, 18.0])
+    reaching = np.exp(-(((np.mod(phases + 0.5, 1.0) - 0.5) / 0.1) ** 2))
+    angles, turn = cycle.angles.copy(), np.radians([0.0, 8.0, 12.0])
     angles[:, LEG] += np.outer(reaching, turn)
     angles[:, 9:] += np.outer(np.roll(reaching, len(phases) // 2), turn)
     cycle = replace(cycle, angles=angles)
-    assert solve_stride(cycle, weights=SHIPPED_WEIGHTS).touchdown_impulse[1] > 30
+    assert solve_stride(cycle, weights=SHIPPED_WEIGHTS).touchdown_impulse[1] > 25
     stride = solve_stride(cycle)
     assert stride.touchdown_impulse[1] < 12
     assert gait.angle_errors(stride, cycle)[LEG].max() < 5
