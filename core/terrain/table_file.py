@@ -83,6 +83,12 @@ def _is_number(cell: str) -> bool:
     return math.isfinite(value) if (value := parse_number(cell)) is not None else False
 
 
+def _is_faulty(cells: list[str]) -> bool:
+    """Whether a line before the first good row was meant as a row too."""
+    filled = [cell for cell in cells if cell.strip("-")]
+    return len(filled) > 1 and any(parse_number(cell) is not None for cell in filled)
+
+
 def _layout(rows: list[Row]) -> tuple[list[int], list[float], list[Row]]:
     """The two columns, the metres in a unit of each, and the rows of numbers."""
     numeric = (
@@ -100,7 +106,9 @@ def _layout(rows: list[Row]) -> tuple[list[int], list[float], list[Row]]:
         if distance is not None and height is not None and distance != height:
             columns, above, rows[index] = [distance, height], index, (rows[index][0], cells)
     # Past the names, only units may come before the numbers. Anything else is a faulty row.
-    start = next((i for i in range(above + 1, start) if any(map(_is_number, rows[i][1]))), start)
+    first = above + 1 if columns else max(start - 1, 0)
+    start = next((i for i in range(first, start) if _is_faulty(rows[i][1])), start)
+    above = min(above, start - 1)
     body = [row for row in rows[start:] if row[1][0][:1] != "#"]
     if columns is None:
         columns = sorted({i for _, cells in body for i, cell in enumerate(cells) if cell})
@@ -117,8 +125,14 @@ def _layout(rows: list[Row]) -> tuple[list[int], list[float], list[Row]]:
 
 
 def _scale(headings: list[list[str]], column: int) -> float:
-    words = [word for cells in headings for cell in cells[column:][:1] for word in _words(cell)]
-    return next((_METRES[word] for word in reversed(words) if word in _METRES), 1.0)
+    heading = " ".join(cell for cells in headings for cell in cells[column:][:1])
+    units = [word for cell in heading.split() for word in _words(cell) if word in _METRES]
+    if not units and (stated := re.search(r"[(\[](.+)[)\]]", heading)):
+        raise InputError(
+            f"Column {column + 1} has the unit {stated[1]!r}. Give m, cm, mm, km or ft."
+        )
+    # In "height in m above sea level", the word "in" is no unit.
+    return _METRES[min(units, key="in".__eq__, default="m")]
 
 
 def _number(row: Row, column: int) -> float:

@@ -1,13 +1,19 @@
 """The simulator's interface: snapshots, integrators and bad input."""
 
 import copy
+import json
 import pickle
+from collections import UserList, deque
 from dataclasses import replace
+from decimal import Decimal
+from fractions import Fraction
+from types import MappingProxyType
 
 import numpy as np
 import pytest
 
-from stridegym.core import Contact, Model, Simulator
+from stridegym.core import Contact, Model, Simulator, Terrain
+from stridegym.core.engine.sheet import FRICTION
 from stridegym.core.errors import DivergenceError, InputError
 from stridegym.core.simulator import INTEGRATORS
 
@@ -151,3 +157,85 @@ def test_divergence_is_an_error_that_changes_nothing(integrator):
         with pytest.raises(DivergenceError):
             call()
         assert np.array_equal(simulator.snapshot().column, before)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"model": MODEL.scaled(mass=90, height=1.7)},
+        {"model": replace(MODEL, friction=0.05)},
+        {"substep": 1 / 2000},
+        {"integrator": "RK45"},
+        {"integrator": "RK45", "tolerance": 1e-3},
+        {"terrain": Terrain([(-5, -0.5), (5, 0.7)])},
+    ],
+)
+def test_a_setting_takes_effect_as_if_given_at_the_start(settings):
+    state = touching(MODEL, np.random.default_rng(0), [0])
+    changed, fresh, plain = (
+        Simulator(MODEL),
+        Simulator(**{"model": MODEL} | settings),
+        Simulator(MODEL),
+    )
+    for simulator in changed, fresh, plain:
+        simulator.set_state(*state)
+    for name, value in settings.items():
+        setattr(changed, name, value)
+        assert getattr(changed, name) == value
+    trace = flail(changed, 0, 4)
+    assert np.array_equal(trace, flail(fresh, 0, 4))
+    assert not np.array_equal(trace, flail(plain, 0, 4))
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "message"),
+    [
+        ("model", Model.load("leg"), "another tree"),
+        ("model", "runner", "must be a Model"),
+        ("substep", 0, "above 0"),
+        ("substep", "0.001", "must be a number"),
+        ("integrator", "Euler", "Unknown integrator"),
+        ("tolerance", np.nan, "from 1e-13"),
+        ("terrain", [(0, 0)], "must be a Terrain"),
+        ("sub_step", 1e-3, "Did you mean 'substep'"),
+        ("friction", 0.5, "Unknown simulator setting"),
+        ("q", np.zeros(14), "set_state"),
+    ],
+)
+def test_a_bad_setting_is_refused_and_changes_nothing(simulator, name, value, message):
+    twin = copy.deepcopy(simulator)
+    with pytest.raises((InputError, AttributeError), match=message):
+        setattr(simulator, name, value)
+    assert np.array_equal(flail(simulator, 0, 2), flail(twin, 0, 2))
+
+
+def test_an_environments_simulator_refuses_what_its_steps_would_ignore():
+    blocks = Simulator(MODEL)._blocks
+    shared = Simulator.sharing(MODEL, blocks, 2)
+    ignored = {"model": MODEL.scaled(mass=70), "substep": 1e-3, "integrator": "BDF"}
+    for name, value in (ignored | {"tolerance": 1e-6, "terrain": Terrain([(0, 1)])}).items():
+        setattr(shared, name, before := getattr(shared, name))
+        with pytest.raises(InputError, match="would ignore"):
+            setattr(shared, name, value)
+        assert getattr(shared, name) == before
+    blocks[0, FRICTION] = 0.5  # as a reset may
+    shared.model = replace(MODEL, friction=0.5)
+    assert shared.model.friction == 0.5
+
+
+@pytest.mark.parametrize("number", [np.float32, np.array, Fraction, Decimal])
+@pytest.mark.parametrize("sequence", [list, np.array, deque, UserList])
+def test_any_number_sequence_or_mapping_serves(number, sequence):
+    def run(number, sequence, mapping):
+        model = Model.load("runner", number(72.5), number(1.75), mapping({"thigh": number(0.4375)}))
+        trunk = replace(model.segments[0], center=sequence([number(0.0), number(0.25)]))
+        segments = sequence([trunk, *model.segments[1:]])
+        model = replace(model, friction=number(0.5), anchor=sequence([0, 1]), segments=segments)
+        simulator = Simulator(model, number(2**-9), tolerance=number(2**-20))
+        simulator.set_state(*map(sequence, touching(model, np.random.default_rng(0), [0])))
+        simulator.advance(sequence([number(1.5)] * 11), number(2**-5))
+        simulator.push(sequence([number(3.0), 1]))
+        texts = json.dumps(model.to_dict()), model.to_mjcf(number(2**-9))
+        return hash(model), texts, simulator.v.tolist()
+
+    assert run(number, sequence, MappingProxyType) == run(float, tuple, dict)
