@@ -12,8 +12,9 @@ import math
 
 import numpy as np
 
+from stridegym.core.engine.body import UNLIMITED
 from stridegym.core.engine.compiling import helper
-from stridegym.core.engine.ground import SHELF, X, Y, edge_at, is_wall
+from stridegym.core.engine.ground import SHELF, X, Y, edge_at, is_in_gap, is_wall
 from stridegym.core.engine.sheet import FOOT_FRAME, LEG, SOLE_CENTER
 
 NOTHING = -1
@@ -151,7 +152,8 @@ def find_home(ground: np.ndarray, leg: np.ndarray, at_start: bool) -> None:
             is_part = ground[feature >> 1, SHELF] == shelf and _exists(ground, feature)
             if is_part and not _is_clear_of(ground, feature, leg, LEG.pose):
                 shelf = NOTHING
-    leg[LEG.home] = shelf
+    if shelf != leg[LEG.home]:
+        leg[LEG.home], leg[LEG.span] = shelf, UNLIMITED
 
 
 @helper
@@ -173,6 +175,10 @@ def _choose(ground: np.ndarray, leg: np.ndarray) -> None:
     leg[LEG.feature], leg[LEG.pivots] = best, 1 - (best & 1)
     leg[LEG.normal], leg[LEG.normal + 1] = normal
     leg[LEG.anchor], leg[LEG.anchor + 1] = anchor
+    edge = int(leg[LEG.edge])
+    is_plain = best == 2 * edge + 1 and ground[edge, SHELF] == leg[LEG.home]
+    leg[LEG.span] = ground[edge, X] if is_plain and not is_in_gap(ground, edge) else UNLIMITED
+    leg[LEG.span + 1] = ground[edge + 1, X]
 
 
 @helper
@@ -198,17 +204,6 @@ def _leeway(ground: np.ndarray, leg: np.ndarray) -> float:
         if closing > _LEAST_TURN and room >= 0 and _solidity(ground, feature, leg, nx, ny) >= 0:
             leeway = min(leeway, (distance - own_distance) / closing)
     return leeway
-
-
-@helper
-def is_amid_tread(ground: np.ndarray, leg: np.ndarray) -> bool:
-    """The usual case, which needs no survey: only the sole's own tread is within reach."""
-    x, reach, edge = leg[LEG.pose + SOLE_CENTER], leg[LEG.radius] + LOOKOUT, int(leg[LEG.edge])
-    return (
-        leg[LEG.feature] == 2 * edge + 1
-        and ground[edge, X] + reach < x < ground[edge + 1, X] - reach
-        and ground[edge, SHELF] == leg[LEG.home]
-    )
 
 
 @helper

@@ -9,6 +9,7 @@ from typing import Any
 from stridegym.core.engine import contact, equations, routines, sheet
 from stridegym.core.engine.body import UNLIMITED, Body, Scalar
 from stridegym.core.engine.equations import Contact, Pair, Sparse
+from stridegym.core.engine.footing import LOOKOUT
 from stridegym.core.engine.routines import Routines
 from stridegym.core.engine.sheet import LEG, NOW, PROBE, Point
 
@@ -103,6 +104,32 @@ class GroundRoutines(Routines):
             self.write(leg + LEG.pose, [*(value for frame in frames for value in frame), *center])
             self.write(leg + LEG.velocity, [slip - circle.radius * spins[foot], rise])
             self.write(leg + LEG.leeway, [UNLIMITED])
+            self._screen(leg)
+
+    def _screen(self, leg: int) -> None:
+        """Spare the usual leg, which is well within one tread, all work in scalar code."""
+        ops, radius = self.ops, self._value(leg + LEG.radius)
+        left, right = self.read(leg + LEG.span, 2)
+        anchor, normal = self.read(leg + LEG.anchor, 2), self.read(leg + LEG.normal, 2)
+
+        def is_within(x: Scalar, reach: Scalar) -> Scalar:
+            return (left < x - reach) & (x + reach < right)
+
+        def swept(point: int, size: Scalar) -> tuple[Scalar, Scalar, Scalar]:
+            (x, y), old = (
+                self.read(leg + LEG.pose + point, 2),
+                self.read(leg + LEG.before + point, 2),
+            )
+            return x, y, size + abs(x - old[0]) + abs(y - old[1])
+
+        x, _, reach = swept(sheet.SOLE_CENTER, radius)
+        self.write(leg + LEG.needs_survey, [ops.where(is_within(x, radius + LOOKOUT), 0.0, 1.0)])
+        clear = is_within(x, reach)
+        for joint, girth in enumerate(self.read(leg + LEG.girths, 3)):
+            x, y, reach = swept(sheet.FRAME_SIZE * joint, girth)
+            height = normal[0] * (x - anchor[0]) + normal[1] * (y - anchor[1])
+            clear &= is_within(x, reach) & (height > reach)
+        self.write(leg + LEG.needs_watch, [ops.where(clear, 0.0, 1.0)])
 
     def _terms(self, body: Body, q: list[Scalar], v: list[Scalar]) -> equations.Terms:
         terms, spins = super()._terms(body, q, v), equations.to_absolute(self.structure, v)

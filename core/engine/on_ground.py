@@ -27,16 +27,17 @@ from numba import types
 
 from stridegym.core.engine import program as programs
 from stridegym.core.engine import routines, sheet
+from stridegym.core.engine.body import UNLIMITED
 from stridegym.core.engine.compiling import cached, helper
 from stridegym.core.engine.contact import AIRBORNE, GAP_TOLERANCE
-from stridegym.core.engine.footing import NOTHING, find_home, is_amid_tread, survey
+from stridegym.core.engine.footing import NOTHING, find_home, survey
 from stridegym.core.engine.ground import COLUMNS, Y, edge_at, height_on, mean_height
 from stridegym.core.engine.ground_routines import CONCLUDE_STEP, PLACE_NOW, PLACE_PROBE, REMEMBER
-from stridegym.core.engine.modes import run
+from stridegym.core.engine.modes import copy_rows, run
 from stridegym.core.engine.program import GROUND, IN_LANES, SINGLE, SOLES, TABLES, array_at, call
 from stridegym.core.engine.routines import Variant
 from stridegym.core.engine.sheet import GAPS, LANES, LEG, LEGS, MISHAP, MODES, NOW, UNDER_WAY
-from stridegym.core.engine.strikes import find_mishap, is_plainly_clear
+from stridegym.core.engine.strikes import find_mishap
 
 _LIFTS = 4  # two soles, each in a hollow
 _PLACINGS = 8
@@ -63,7 +64,7 @@ def forget(s: np.ndarray) -> None:
     """Call this after a jump of the state: it clears the mishap, and sweeps nothing on the way."""
     s[MISHAP] = s[UNDER_WAY] = 0.0
     for leg in LEGS:
-        s[leg + LEG.feature], s[leg + LEG.edge] = NOTHING, 0.0
+        s[leg + LEG.feature], s[leg + LEG.edge], s[leg + LEG.span] = NOTHING, 0.0, UNLIMITED
 
 
 @helper
@@ -118,30 +119,30 @@ def place(code: np.ndarray, s: np.ndarray, x: float, clearance: float) -> int:
 
 @helper
 def _survey(code: np.ndarray, block: np.ndarray, first: int, last: int, may_switch: bool) -> None:
-    for lane in range(first, last):
-        s = block[:, lane]
-        ground = ground_of(code, s)
-        for sole in range(code[SOLES] if len(ground) else 0):
-            leg = s[LEGS[sole] :]
-            if not s[UNDER_WAY]:
-                find_home(ground, leg, True)
-                for i in range(sheet.POSE_SIZE):
-                    leg[LEG.before + i] = leg[LEG.pose + i]
-            is_down = s[MODES + sole] != AIRBORNE
-            if not is_amid_tread(ground, leg) and not survey(ground, leg, is_down, may_switch):
+    for sole in range(code[SOLES]):
+        top = LEGS[sole]
+        for lane in range(first, last):
+            s, at_start = block[:, lane], not block[UNDER_WAY, lane]
+            if not ((s[top + LEG.needs_survey] or at_start) and s[sheet.TABLE_ROWS]):
+                continue
+            ground, leg = ground_of(code, s), s[top:]
+            if at_start:
+                find_home(ground, leg, at_start)
+                copy_rows(leg, LEG.before, LEG.pose, sheet.POSE_SIZE)
+            if not survey(ground, leg, s[MODES + sole] != AIRBORNE, may_switch):
                 s[MODES + sole] = AIRBORNE
 
 
 @helper
 def _watch(code: np.ndarray, block: np.ndarray, first: int, last: int) -> None:
-    for lane in range(first, last):
-        s = block[:, lane]
-        ground, s[UNDER_WAY] = ground_of(code, s), 1.0
-        for sole in range(code[SOLES] if len(ground) else 0):
-            leg = s[LEGS[sole] :]
-            if not is_plainly_clear(ground, leg):
+    for sole in range(code[SOLES]):
+        top = LEGS[sole]
+        for lane in range(first, last):
+            s = block[:, lane]
+            if s[top + LEG.needs_watch] and s[sheet.TABLE_ROWS]:
+                ground, leg = ground_of(code, s), s[top:]
                 s[MISHAP] = s[MISHAP] or find_mishap(ground, leg)
-                find_home(ground, leg, False)
+                find_home(ground, leg, not s[UNDER_WAY])
 
 
 @helper
@@ -156,9 +157,9 @@ def _routines(code_start: Any, top: Any, routine: int, first: int, last: int) ->
     code = array_at(code_start, (programs.SIZE,))
     block = array_at(top, (sheet.ROWS, LANES))
     traced, s = code[IN_LANES if last - first > 1 else SINGLE], block[:, first]
+    for lane in range(first, last if routine in (routines.STEP, routines.WATCH) else first):
+        block[UNDER_WAY, lane] = 1.0
     if routine in (routines.STEP, routines.INTERPOLATE, routines.EVALUATE):
-        for lane in range(first, last if routine == routines.STEP else first):
-            block[UNDER_WAY, lane] = 1.0
         call(traced, block, PLACE_PROBE if routine == routines.EVALUATE else routine)
         _survey(code, block, first, last, False)
         call(traced, block, CONCLUDE_STEP if routine == routines.STEP else routines.EVALUATE)

@@ -125,6 +125,12 @@ class Leg(NamedTuple):
     pivots: int
     """1 if the feature is a corner."""
     leeway: int
+    span: int
+    """The x of both ends of the feature, if it is a tread of the home with no gap. Else empty."""
+    needs_survey: int
+    """Zero while all that the sole can reach lies within the span."""
+    needs_watch: int
+    """Zero if the leg's whole way from the pose before was within the span, and above it."""
     radius: int
     """This and the rest are the body's shape."""
     arc: int
@@ -134,7 +140,25 @@ class Leg(NamedTuple):
     outline: int
 
 
-_LEG_SIZES = (POSE_SIZE, POSE_SIZE, 2, 1, 1, 1, 2, 2, 1, 1, 1, 4, 3, 2 * OUTLINE_STARTS[-1])
+_LEG_SIZES = (
+    POSE_SIZE,
+    POSE_SIZE,
+    2,
+    1,
+    1,
+    1,
+    2,
+    2,
+    1,
+    1,
+    2,
+    1,
+    1,
+    1,
+    4,
+    3,
+    2 * OUTLINE_STARTS[-1],
+)
 LEG = Leg(*accumulate(_LEG_SIZES[:-1], initial=0))
 LEGS = tuple(_rows(sum(_LEG_SIZES)) for _ in range(MAX_SOLES))
 

@@ -107,20 +107,6 @@ def _may_touch(ground: np.ndarray, a: Disc, b: Disc, near: int, bearing: float) 
 
 
 @helper
-def is_plainly_clear(ground: np.ndarray, leg: np.ndarray) -> bool:
-    """The usual case, which needs no watch: the whole leg is over one tread of its home."""
-    edge = int(leg[LEG.edge])
-    left, right = ground[edge, X], ground[edge + 1, X]
-    x, _, radius = _swept(leg, SOLE_CENTER, leg[LEG.radius])
-    clear = (left < x - radius) & (x + radius < right) & (ground[edge, SHELF] == leg[LEG.home])
-    for joint in range(3):
-        disc = _swept(leg, FRAME_SIZE * joint, leg[LEG.girths + joint])
-        clear &= (left < disc[0] - disc[2]) & (disc[0] + disc[2] < right)
-        clear &= _is_over_tread(ground, edge, disc)
-    return clear and not is_wall(ground, edge) and not is_in_gap(ground, edge)
-
-
-@helper
 def find_mishap(ground: np.ndarray, leg: np.ndarray) -> int:
     """The mishap, if any, of a leg on its way from the pose before."""
     near, struck, mishap = int(leg[LEG.edge]), False, NO_MISHAP
