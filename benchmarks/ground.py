@@ -54,14 +54,15 @@ def _start(code, blocks, tables, runners, states, places, seeds):
 
 
 @kernel
-def _frame(code, blocks, torques):
+def _frame(code, blocks, torques, guided):
     for number, block in enumerate(blocks):
         for lane in range(LANES):
             block[NOW.time, lane] = 0.0
             for k in range(torques.shape[1]):
                 block[sheet.PROFILE + k, lane] = torques[number * LANES + lane, k]
-        stepper.refresh_block(code, block, 0, LANES)
-        for _ in range(sheet.SUBSTEPS):
+        for substep in range(sheet.SUBSTEPS):
+            if guided or substep == 0:  # a guided task sets new torques at each substep
+                stepper.refresh_block(code, block, 0, LANES)
             stepper.substep_block(code, block, 0, LANES)
 
 
@@ -96,8 +97,8 @@ class Pack:
         seeds = rng.integers(2**64, size=count * (self.terrain == "course"), dtype=np.uint64)
         self._timed(_start, self.tables, runners, states, places, seeds)
 
-    def step(self, torques):
-        self._timed(_frame, np.ascontiguousarray(torques).reshape(RUNNERS, -1))
+    def step(self, torques, guided=False):
+        self._timed(_frame, np.ascontiguousarray(torques).reshape(RUNNERS, -1), guided)
         self.frames += 1
 
     def _timed(self, function, *arguments):
@@ -106,7 +107,7 @@ class Pack:
         self.busy += time.process_time() - began
 
 
-def rate_ratio(noise, frames, seed):
+def rate_ratio(noise, guided, frames, seed):
     """Steps a second of the stride's torques plus noise, resets and new courses included."""
     packs = [Pack(terrain, (0, 300), 1.0, seed) for terrain in (None, "course")]
     for frame in range(-1, frames):
@@ -114,7 +115,7 @@ def rate_ratio(noise, frames, seed):
             stride, pack.busy = pack.stride, pack.busy * (frame > 0)
             torques = stride.torques[pack.frames % len(stride.torques)]
             shake = noise * pack.rng.uniform(-1, 1, torques.shape) * stride.model.torque_limits
-            pack.step(torques + shake)
+            pack.step(torques + shake, guided)
             pack.start(np.flatnonzero((np.arange(RUNNERS) + frame) % 30 == 0))
     return [RUNNERS * (frames - 1) / pack.busy for pack in packs]
 
@@ -165,8 +166,12 @@ def main():
     parser.add_argument("--steps", type=int, default=1_000_000)
     parser.add_argument("--seed", type=int, default=0)
     args, failed = parser.parse_args(), False
-    for name, noise in (("the stride's torques", 0.0), ("random torques", 1.0)):
-        level, uneven = rate_ratio(noise, 300, args.seed)
+    for name, noise, guided in (
+        ("stride", 0.0, False),
+        ("guided", 0.0, True),
+        ("random", 1.0, False),
+    ):
+        level, uneven = rate_ratio(noise, guided, 300, args.seed)
         print(f"{name}: {level:,.0f} steps/s level, {uneven:,.0f} on courses: {uneven / level:.2f}")
     grounds = {"course's end": Terrain.course(args.seed), "rubble": rubble(args.seed)}
     print(f"{'':26} depth, mm  pull, N work/median  endings")

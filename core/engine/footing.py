@@ -22,6 +22,10 @@ GRAZE = 1.3e-3
 """An overlap of up to this many metres is the integrator's error, not a passage into the ground."""
 LOOKOUT = 0.05
 """Features are weighed from this many metres beyond the circle."""
+BEYOND = 1.0
+"""The steepness is known for this many metres past the ends of a span."""
+SHORT_MOVE = 0.04
+"""In a substep that moves it by more metres, the circle could cut a ridge by over a graze."""
 
 _LEAST_UPWARD = 0.5  # a brink bears a sole only within 60° of upright; lower down it is struck
 _LEAST_TURN = 1e-4  # rad; a smaller change of the normal is no impact
@@ -157,6 +161,25 @@ def find_home(ground: np.ndarray, leg: np.ndarray, at_start: bool) -> None:
 
 
 @helper
+def _mark_span(ground: np.ndarray, leg: np.ndarray, feature: int) -> None:
+    """Leave what traced code needs to tell that a leg is nowhere near trouble."""
+    own, leg[LEG.span] = feature >> 1, UNLIMITED
+    if feature == NOTHING or not feature & 1 or ground[own, SHELF] != leg[LEG.home]:
+        return
+    if is_in_gap(ground, own):
+        return
+    for end in range(2):
+        edge, steepness, x = own, 0.0, ground[own + end, X]
+        while 0 <= edge < len(ground) - 1 and steepness < UNLIMITED:
+            if edge != own and abs(ground[edge + 1 - end, X] - x) > BEYOND:
+                break
+            rise, run = ground[edge + 1, Y] - ground[edge, Y], ground[edge + 1, X] - ground[edge, X]
+            steepness = UNLIMITED if is_wall(ground, edge) else max(steepness, abs(rise) / run)
+            edge += 2 * end - 1
+        leg[LEG.span + end], leg[LEG.steepness + end] = x, steepness
+
+
+@helper
 def _choose(ground: np.ndarray, leg: np.ndarray) -> None:
     """Turn the sole to the nearest solid feature."""
     x, y, radius = leg[LEG.pose + SOLE_CENTER], leg[LEG.pose + SOLE_CENTER + 1], leg[LEG.radius]
@@ -172,13 +195,11 @@ def _choose(ground: np.ndarray, leg: np.ndarray) -> None:
         if serves and distance < least and _solidity(ground, feature, leg, nx, ny) >= 0:
             best, least, normal = feature, distance, (nx, ny)
             anchor = ground[feature >> 1, X], ground[feature >> 1, Y]
+    if best != leg[LEG.feature] or leg[LEG.span] == UNLIMITED:
+        _mark_span(ground, leg, best)
     leg[LEG.feature], leg[LEG.pivots] = best, 1 - (best & 1)
     leg[LEG.normal], leg[LEG.normal + 1] = normal
     leg[LEG.anchor], leg[LEG.anchor + 1] = anchor
-    edge = int(leg[LEG.edge])
-    is_plain = best == 2 * edge + 1 and ground[edge, SHELF] == leg[LEG.home]
-    leg[LEG.span] = ground[edge, X] if is_plain and not is_in_gap(ground, edge) else UNLIMITED
-    leg[LEG.span + 1] = ground[edge + 1, X]
 
 
 @helper
@@ -214,6 +235,10 @@ def survey(ground: np.ndarray, leg: np.ndarray, is_down: bool, may_switch: bool)
     change can be located. A switch to a feature with another normal lets go, to land anew.
     """
     x, y, own = leg[LEG.pose + SOLE_CENTER], leg[LEG.pose + SOLE_CENTER + 1], int(leg[LEG.feature])
+    has_moved = x != leg[LEG.surveyed] or y != leg[LEG.surveyed + 1] or own == NOTHING
+    if not has_moved and leg[LEG.leeway] >= 0 and is_down == (leg[LEG.leeway] < UNLIMITED):
+        return is_down
+    leg[LEG.surveyed], leg[LEG.surveyed + 1] = x, y
     leg[LEG.edge] = edge_at(ground, x, int(leg[LEG.edge]))
     if may_switch or not is_down or own == NOTHING:
         _choose(ground, leg)
@@ -222,6 +247,5 @@ def survey(ground: np.ndarray, leg: np.ndarray, is_down: bool, may_switch: bool)
         elif is_down and leg[LEG.feature] != own:
             _, nx, ny, _, _ = _sight(ground, own, x, y)
             is_down = abs(nx * leg[LEG.normal + 1] - ny * leg[LEG.normal]) <= _LEAST_TURN
-    if is_down:
-        leg[LEG.leeway] = _leeway(ground, leg)
+    leg[LEG.leeway] = _leeway(ground, leg) if is_down else UNLIMITED
     return is_down

@@ -9,12 +9,13 @@ from typing import Any
 from stridegym.core.engine import contact, equations, routines, sheet
 from stridegym.core.engine.body import UNLIMITED, Body, Scalar
 from stridegym.core.engine.equations import Contact, Pair, Sparse
-from stridegym.core.engine.footing import LOOKOUT
+from stridegym.core.engine.footing import BEYOND, LOOKOUT, SHORT_MOVE
 from stridegym.core.engine.routines import Routines
 from stridegym.core.engine.sheet import LEG, NOW, PROBE, Point
 
 PLACE_PROBE, PLACE_NOW, CONCLUDE_STEP, REMEMBER = range(len(Routines.NAMES), routines.WATCH)
 
+_NOTICE = 0.02  # m; a change of feature is located best if its leeway is known a substep ahead
 _TINY = 1e-30  # keeps the normal finite where a sole's centre is on its anchor
 
 
@@ -103,32 +104,38 @@ class GroundRoutines(Routines):
             center = frames[-1].place(circle.center_x, circle.center_y)
             self.write(leg + LEG.pose, [*(value for frame in frames for value in frame), *center])
             self.write(leg + LEG.velocity, [slip - circle.radius * spins[foot], rise])
-            self.write(leg + LEG.leeway, [UNLIMITED])
             self._screen(leg)
 
     def _screen(self, leg: int) -> None:
         """Spare the usual leg, which is well within one tread, all work in scalar code."""
         ops, radius = self.ops, self._value(leg + LEG.radius)
-        left, right = self.read(leg + LEG.span, 2)
+        (left, right), grades = self.read(leg + LEG.span, 2), self.read(leg + LEG.steepness, 2)
         anchor, normal = self.read(leg + LEG.anchor, 2), self.read(leg + LEG.normal, 2)
 
-        def is_within(x: Scalar, reach: Scalar) -> Scalar:
-            return (left < x - reach) & (x + reach < right)
+        def swept(point: int) -> tuple[Scalar, Scalar, Scalar]:
+            now, old = (self.read(leg + pose + point, 2) for pose in (LEG.pose, LEG.before))
+            return now[0], now[1], abs(now[0] - old[0]) + abs(now[1] - old[1])
 
-        def swept(point: int, size: Scalar) -> tuple[Scalar, Scalar, Scalar]:
-            (x, y), old = (
-                self.read(leg + LEG.pose + point, 2),
-                self.read(leg + LEG.before + point, 2),
-            )
-            return x, y, size + abs(x - old[0]) + abs(y - old[1])
+        def overhang(x: Scalar, reach: Scalar) -> tuple[Scalar, Scalar]:
+            """How far a disc reaches past the span, and how far the ground may rise to there."""
+            rear, front = left - x + reach, x + reach - right
+            climb = ops.maximum(ops.maximum(grades[0] * rear, grades[1] * front), 0.0)
+            return ops.maximum(rear, front), 2.0 * climb
 
-        x, _, reach = swept(sheet.SOLE_CENTER, radius)
-        self.write(leg + LEG.needs_survey, [ops.where(is_within(x, radius + LOOKOUT), 0.0, 1.0)])
-        clear = is_within(x, reach)
+        # A circle touches within its radius times the steepness of the point below its centre.
+        x, _, moved = swept(sheet.SOLE_CENTER)
+        rear, front = (ops.minimum(grade, 1.0) * (radius + LOOKOUT) + _NOTICE for grade in grades)
+        is_amid = (left + rear < x) & (x < right - front) & (radius + LOOKOUT < BEYOND)
+        self.write(leg + LEG.needs_survey, [ops.where(is_amid, 0.0, 1.0)])
+        self._update(leg + LEG.leeway, [UNLIMITED], is_amid)
+
+        past, climb = overhang(x, radius + moved)
+        clear = (past < 0.0) | ((past < BEYOND) & (climb < 2.0 * BEYOND) & (moved < SHORT_MOVE))
         for joint, girth in enumerate(self.read(leg + LEG.girths, 3)):
-            x, y, reach = swept(sheet.FRAME_SIZE * joint, girth)
+            x, y, moved = swept(sheet.FRAME_SIZE * joint)
             height = normal[0] * (x - anchor[0]) + normal[1] * (y - anchor[1])
-            clear &= is_within(x, reach) & (height > reach)
+            past, climb = overhang(x, girth + moved)
+            clear &= (past < BEYOND) & (height > girth + moved + climb)
         self.write(leg + LEG.needs_watch, [ops.where(clear, 0.0, 1.0)])
 
     def _terms(self, body: Body, q: list[Scalar], v: list[Scalar]) -> equations.Terms:

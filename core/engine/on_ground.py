@@ -128,6 +128,7 @@ def _survey(code: np.ndarray, block: np.ndarray, first: int, last: int, may_swit
             ground, leg = ground_of(code, s), s[top:]
             if at_start:
                 find_home(ground, leg, at_start)
+                leg[LEG.surveyed] = UNLIMITED
                 copy_rows(leg, LEG.before, LEG.pose, sheet.POSE_SIZE)
             if not survey(ground, leg, s[MODES + sole] != AIRBORNE, may_switch):
                 s[MODES + sole] = AIRBORNE

@@ -127,10 +127,14 @@ class Leg(NamedTuple):
     leeway: int
     span: int
     """The x of both ends of the feature, if it is a tread of the home with no gap. Else empty."""
+    steepness: int
+    """The steepest grade of the span and of the metre beyond, at each end. A wall is unlimited."""
+    surveyed: int
+    """Where the sole's centre was at the last survey."""
     needs_survey: int
-    """Zero while all that the sole can reach lies within the span."""
+    """Zero while the sole can touch nothing but the span."""
     needs_watch: int
-    """Zero if the leg's whole way from the pose before was within the span, and above it."""
+    """Zero if the leg's whole way from the pose before was plainly above the ground."""
     radius: int
     """This and the rest are the body's shape."""
     arc: int
@@ -141,25 +145,12 @@ class Leg(NamedTuple):
 
 
 _LEG_SIZES = (
-    POSE_SIZE,
-    POSE_SIZE,
-    2,
-    1,
-    1,
-    1,
-    2,
-    2,
-    1,
-    1,
-    2,
-    1,
-    1,
-    1,
-    4,
-    3,
-    2 * OUTLINE_STARTS[-1],
-)
-LEG = Leg(*accumulate(_LEG_SIZES[:-1], initial=0))
+    dict.fromkeys(Leg._fields, 1)
+    | dict.fromkeys(("velocity", "anchor", "normal", "span", "steepness", "surveyed"), 2)
+    | {"pose": POSE_SIZE, "before": POSE_SIZE, "arc": 4, "girths": 3}
+    | {"outline": 2 * OUTLINE_STARTS[-1]}
+).values()
+LEG = Leg(*list(accumulate(_LEG_SIZES, initial=0))[:-1])
 LEGS = tuple(_rows(sum(_LEG_SIZES)) for _ in range(MAX_SOLES))
 
 

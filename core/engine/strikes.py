@@ -7,7 +7,7 @@ carries a leg through a hurdle. Discs around the limbs rule out nearly all of th
 import numpy as np
 
 from stridegym.core.engine.compiling import helper
-from stridegym.core.engine.footing import GRAZE, lowest_point
+from stridegym.core.engine.footing import GRAZE, SHORT_MOVE, lowest_point
 from stridegym.core.engine.ground import (
     BRIDGED,
     SHELF,
@@ -29,7 +29,6 @@ GAP_DIP = 0.1
 """A shoe this many metres below a gap's rims has landed in it."""
 
 _FOOT = 2  # after the thigh and the shank
-_SHORT_MOVE = 0.04  # m; in a longer one, the circle could cut a ridge by more than a graze
 
 Disc = tuple[float, float, float]
 
@@ -116,7 +115,7 @@ def find_mishap(ground: np.ndarray, leg: np.ndarray) -> int:
         if _may_touch(ground, upper, lower, near, np.nan):
             struck |= _outline_strikes(ground, leg, limb)
     circle = _swept(leg, SOLE_CENTER, leg[LEG.radius])
-    bearing = leg[LEG.home] if circle[2] < leg[LEG.radius] + _SHORT_MOVE else np.nan
+    bearing = leg[LEG.home] if circle[2] < leg[LEG.radius] + SHORT_MOVE else np.nan
     if _may_touch(ground, circle, circle, near, bearing):
         (x, y), foot_struck = lowest_point(leg), _outline_strikes(ground, leg, _FOOT)
         edge, struck = edge_at(ground, x, near), struck | foot_struck

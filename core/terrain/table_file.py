@@ -83,10 +83,14 @@ def _is_number(cell: str) -> bool:
     return math.isfinite(value) if (value := parse_number(cell)) is not None else False
 
 
+def _is_comment(cells: list[str]) -> bool:
+    return cells[0][:1] == "#" and not re.fullmatch(r"#(N/A|NV|[A-Z/0]+[!?]|#{3,})", cells[0])
+
+
 def _is_faulty(cells: list[str]) -> bool:
     """Whether a line before the first good row was meant as a row too."""
-    filled = [cell for cell in cells if cell.strip("-")]
-    return len(filled) > 1 and any(parse_number(cell) is not None for cell in filled)
+    has_number = any(parse_number(cell) is not None for cell in cells if cell.strip("-"))
+    return has_number and len(cells) > 1 and not _is_comment(cells)
 
 
 def _layout(rows: list[Row]) -> tuple[list[int], list[float], list[Row]]:
@@ -94,7 +98,7 @@ def _layout(rows: list[Row]) -> tuple[list[int], list[float], list[Row]]:
     numeric = (
         index
         for index, (_, cells) in enumerate(rows[:_MAX_HEADER_LINES])
-        if cells[0][:1] != "#" and (_is_number(cells[0]) or sum(map(_is_number, cells)) > 1)
+        if not _is_comment(cells) and (_is_number(cells[0]) or sum(map(_is_number, cells)) > 1)
     )
     if (start := next(numeric, None)) is None:
         raise InputError("It holds no rows of numbers. Give a distance and a height on each line.")
@@ -109,7 +113,7 @@ def _layout(rows: list[Row]) -> tuple[list[int], list[float], list[Row]]:
     first = above + 1 if columns else max(start - 1, 0)
     start = next((i for i in range(first, start) if _is_faulty(rows[i][1])), start)
     above = min(above, start - 1)
-    body = [row for row in rows[start:] if row[1][0][:1] != "#"]
+    body = [row for row in rows[start:] if not _is_comment(row[1])]
     if columns is None:
         columns = sorted({i for _, cells in body for i, cell in enumerate(cells) if cell})
     if len(columns) != 2:

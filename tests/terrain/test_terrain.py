@@ -155,6 +155,8 @@ def test_tables_are_read_as_people_save_them(text, encoding, tmp_path):
         ("x,y\n0,0\n\n5,0\n4,1\n", "Line 5.*out of order"),
         ("x,y\n0,NaN\n5,0\n", "Line 2.*NaN"),
         ("x,y\nNaN,NaN\n5,0\n", "Line 2.*NaN"),
+        ("x,y\n,0\n5,0\n", "Line 2 has no value"),
+        ("x,y\n0,0\n#DIV/0!,1\n5,0\n", "Line 3 has '#DIV/0!'"),
         ("x,y\nO,0\n5,0\n", "Line 2 has 'O'"),
         ("NaN,0\n5,0\n6,0\n", "Line 1.*NaN"),
         ("x,y\n0,0\n5,\n6,0\n", "Line 3 has no value"),
