@@ -76,6 +76,7 @@ class Simulator(Readings):
         self._blocks, self._is_shared = sheet.allocate(1), False
         self._terrain: Terrain | None = None
         self._tables: np.ndarray | None = None
+        self._tolerance: float
         self._take_model(model)
         self.substep, self.integrator, self.tolerance = substep, integrator, tolerance
         self.terrain = terrain
