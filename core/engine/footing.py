@@ -97,7 +97,7 @@ def _is_clear_of(ground: np.ndarray, feature: int, leg: np.ndarray, pose: int) -
     center = pose + SOLE_CENTER
     distance, _, _, rear, front = _sight(ground, feature, leg[center], leg[center + 1])
     beyond = min(rear, front)
-    if feature & 1 and beyond < 0:
+    if feature & 1 and beyond < 0 < distance:
         distance = math.sqrt(distance * distance + beyond * beyond)
     return distance > leg[LEG.radius] - GRAZE
 
@@ -190,8 +190,8 @@ def _choose(ground: np.ndarray, leg: np.ndarray) -> None:
         if not ((faces or is_under) and _exists(ground, feature)):
             continue
         distance, nx, ny, _, _ = _sight(ground, feature, x, y)
-        # From far above or below, the sole may face no feature. The edge under it then serves.
-        serves = faces or abs(distance - radius) > LOOKOUT
+        # A sole far above the ground, or buried, may face no feature. The edge under it serves.
+        serves = faces or distance > radius + LOOKOUT or distance < 0
         if serves and distance < least and _solidity(ground, feature, leg, nx, ny) >= 0:
             best, least, normal = feature, distance, (nx, ny)
             anchor = ground[feature >> 1, X], ground[feature >> 1, Y]

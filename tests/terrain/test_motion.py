@@ -188,6 +188,25 @@ def test_no_impact_on_any_ground_adds_energy():
     assert impacts > 100
 
 
+def test_jagged_ground_gives_a_limp_body_no_energy():
+    rng, frames = np.random.default_rng(2), 0
+    runs = rng.uniform(0.1, 0.5, 400)
+    terrain = Terrain(np.cumsum(np.column_stack([runs, runs * rng.uniform(-1, 1, 400)]), axis=0))
+    simulator = Simulator(STRIDE.model, terrain=terrain)
+    for x, frame in zip(rng.uniform(5, 100, 100), rng.integers(40, size=100), strict=True):
+        q = np.concatenate([[x, STRIDE.q[frame, 1] + terrain.level(x)], STRIDE.q[frame, 2:]])
+        simulator.set_state(q, STRIDE.v[frame])
+        simulator.advance(np.zeros(11), 0.0)
+        before = simulator.energy
+        for _ in range(60):
+            simulator.advance(np.zeros(11), 1 / 60)
+            if simulator.mishap:
+                break
+            assert (now := simulator.energy) < before + 1e-6
+            before, frames = now, frames + 1
+    assert frames > 500
+
+
 def test_a_level_terrain_is_level_ground():
     level, flat = Simulator(STRIDE.model), Simulator(STRIDE.model, terrain=Terrain([(0.3, 0)]))
     for simulator in level, flat:
