@@ -22,9 +22,9 @@ from stridegym.agents.learning.folder import RunFolder
 from stridegym.agents.learning.normalizers import Choice
 from stridegym.core.errors import InputError, StridegymError, unknown
 from stridegym.core.files import PathLike
-from stridegym.core.settings import given, merge
+from stridegym.core.settings import merge
 from stridegym.envs import RunnerEnv
-from stridegym.envs.task import read_task
+from stridegym.envs.task import given_settings, read_task
 
 
 def _lqr(env: RunnerEnv) -> Controller:
@@ -82,7 +82,8 @@ def make_env_for(
         source: Whatever `load_controller` takes. A run folder, or a file in one, knows its
             settings and strides. A policy file elsewhere knows its id and its kind of action.
         env_id: A task as it is registered, but for the run's strides and kind of action.
-        **keywords: For `gym.make`. They override the run's; None stands for not given.
+        **keywords: For `gym.make`. They override the run's; None stands for not given, but
+            `friction=None` is the body's.
     """
     found, env_id, trained = resolve(source), env_id and imported_id(env_id), {}
     if not callable(found) and found not in CONTROLLERS:
@@ -93,7 +94,7 @@ def make_env_for(
         elif path.suffix.lower() == ".npz" and env_id is None:
             interface = policy.Policy.load(path).interface
             env_id, trained = full_id(interface.env_id), interface.settings
-    keywords = given(keywords)
+    keywords = given_settings(keywords)
     if trained and "task" in keywords:  # the file's settings must not lose to those of the run
         in_file = read_task(keywords["task"])
         trained = {name: value for name, value in trained.items() if name not in in_file}

@@ -22,7 +22,8 @@ from stridegym.envs import RunnerEnv, RunnerVectorEnv
 from stridegym.envs.task import load_setup
 
 KIND = "policy"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Version 2 added the terms to the interface. Those of version 1 were the default ones."""
 SHIPPED = ("ppo", "sac")
 
 _ACTIVATIONS: dict[str, Callable[[np.ndarray], np.ndarray]] = {

@@ -4,14 +4,14 @@ from typing import Any
 
 import gymnasium
 import numpy as np
-from numpy.typing import ArrayLike
 
-from stridegym.agents.environments import DEFAULT_ENV, full_id
-from stridegym.core import Model
+from stridegym.agents.environments import DEFAULT_ENV, vector_spec
 from stridegym.core.errors import InputError, require
-from stridegym.core.simulator import checked_array
-from stridegym.envs import RunnerVectorEnv, Task, views
-from stridegym.envs.kernel import layout
+from stridegym.core.settings import whole
+from stridegym.envs import RunnerVectorEnv
+from stridegym.envs import runner as any_runner
+from stridegym.envs.seeding import listed_seeds
+from stridegym.envs.task import KEYWORDS
 
 require("stable_baselines3", "train")
 from stable_baselines3.common.vec_env import VecEnv, VecMonitor  # noqa: E402
@@ -20,7 +20,8 @@ from stable_baselines3.common.vec_env.base_vec_env import (  # noqa: E402
     VecEnvStepReturn,
 )
 
-_REASONS = tuple(layout.REASONS)
+_PICTURES = 16  # stable-baselines3 tiles them into one
+_FIXED = ("np_random", "np_random_seed", "num_envs", "num_threads", "autoreset_mode", "simulator")
 _TRUNCATED = "TimeLimit.truncated"
 
 
@@ -40,23 +41,31 @@ def make_sb3_env(
         seed: Runner i gets `seed + i` at the first reset.
         num_threads: Threads that share a step. Results do not depend on it.
         step_infos: Give the environment's `info` at every step, not only at an episode's last.
-        **settings: Keywords of `gym.make_vec`, such as `stride` or `max_episode_steps`.
+        **settings: Keywords of `gym.make_vec`, such as `stride`, `terms` or `max_episode_steps`.
+            Only the first 16 runners are drawn, unless `render_runners` chooses.
     """
-    runners = gymnasium.make_vec(
-        full_id(env_id), num_envs, num_threads=num_threads, autoreset_mode="SameStep", **settings
-    )
+    count = whole(num_envs, "num_envs", 1)
+    defaults = {"render_runners": range(min(count, _PICTURES)), "num_threads": num_threads}
+    keywords: dict[str, Any] = defaults | settings
+    if "autoreset_mode" in settings:
+        raise InputError("stable-baselines3 resets in the same step. Leave out autoreset_mode.")
+    runners = gymnasium.make_vec(vector_spec(env_id), count, autoreset_mode="SameStep", **keywords)
     assert isinstance(runners, RunnerVectorEnv)
     env = RunnerVecEnv(runners, step_infos)
     if seed is not None:
-        env.seed(seed)
+        env.seed(whole(seed, "seed"))
     return VecMonitor(env)
 
 
 class RunnerVecEnv(VecEnv):
-    """Steps the batch of a vector environment directly. `get_attr` and its kin reach a `Runner`."""
+    """Steps the batch of a vector environment directly. `get_attr` and its kin reach a `Runner`.
+
+    Attributes:
+        runners: That vector environment, for its arrays of all runners, such as `torque`.
+    """
 
     def __init__(self, runners: RunnerVectorEnv, step_infos: bool = False) -> None:
-        self._vector, self._batch, self._step_infos = runners, runners.batch, step_infos
+        self.runners, self._batch, self._step_infos = runners, runners.batch, step_infos
         self._runners = [Runner(runners, index) for index in range(runners.num_envs)]
         super().__init__(
             runners.num_envs, runners.single_observation_space, runners.single_action_space
@@ -65,15 +74,11 @@ class RunnerVecEnv(VecEnv):
 
     def reset(self) -> np.ndarray:
         """Start every episode, with any seeds and options that were set since the last reset."""
-        batch, options = self._batch, self._options
-        if all(each == {} for each in options):
-            batch.reset(self._seeds)
-        else:
-            for index, each in enumerate(options):
-                batch.reset(self._seeds, each, np.arange(self.num_envs) == index)
+        batch = self._batch
+        batch.reset(listed_seeds(self._seeds, self.num_envs), self._options)
         self._reset_seeds()
         self._reset_options()
-        self.reset_infos = _infos(batch.world.reports[0])
+        self.reset_infos = self._infos(batch.world.reports[0])
         return batch.world.observations[0].copy()
 
     def step_async(self, actions: np.ndarray) -> None:
@@ -87,11 +92,14 @@ class RunnerVecEnv(VecEnv):
         terminated, truncated = world.endings
         dones = terminated | truncated
         if self._step_infos:
-            infos = [info | {_TRUNCATED: False} for info in _infos(world.reports[0])]
+            infos = [info | {_TRUNCATED: False} for info in self._infos(world.reports[0])]
         else:
             infos = [{_TRUNCATED: False} for _ in range(self.num_envs)]
         ended = np.flatnonzero(dones)
-        lasts, firsts = _infos(world.reports[1][:, ended]), _infos(world.reports[0][:, ended])
+        lasts, firsts = (
+            self._infos(world.reports[1][:, ended]),
+            self._infos(world.reports[0][:, ended]),
+        )
         for index, last, first in zip(ended, lasts, firsts, strict=True):
             last[_TRUNCATED] = not terminated[index]
             last["terminal_observation"] = world.observations[1, index].copy()
@@ -99,72 +107,87 @@ class RunnerVecEnv(VecEnv):
         return world.observations[0].copy(), world.rewards.astype(np.float32), dones, infos
 
     def get_images(self) -> list[np.ndarray | None]:
-        """A picture of each runner, if `render_mode` is "rgb_array"."""
-        return list(self._vector.render() or [None] * self.num_envs)
+        """A picture of each of `render_runners`, if `render_mode` is "rgb_array"."""
+        return list(self.runners.render() or [None] * self.num_envs)
+
+    def configure(self, **settings: Any) -> None:
+        """Change settings now, for all runners or those in `indices`."""
+        self.runners.configure(**settings)
+
+    def _infos(self, reports: np.ndarray) -> list[dict[str, Any]]:
+        keys, reasons = list(self._batch.program.info), self._batch.reasons
+        named = range(len(reasons)) if self.runners.numeric_info else reasons
+        return [
+            dict(zip(keys, r, strict=False), reason=named[int(r[-1])]) for r in reports.T.tolist()
+        ]
 
     def close(self) -> None:
         """Stop the threads."""
-        self._vector.close()
+        self.runners.close()
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         """An attribute of each chosen `Runner`."""
-        return [getattr(self._runners[index], attr_name) for index in self._get_indices(indices)]
+        return [getattr(self._runners[index], attr_name) for index in self.runners.chosen(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        """Keep a value on each chosen `Runner`. The task's settings are fixed."""
-        if attr_name in Task.__dataclass_fields__:
-            raise InputError(f"{attr_name} cannot change now. Pass it to make_sb3_env.")
-        for index in self._get_indices(indices):
-            setattr(self._runners[index], attr_name, value)
+        """A setting is configured. A name that means nothing here is kept on each `Runner`."""
+        chosen = self.runners.chosen(indices)
+        if attr_name in (*KEYWORDS, "max_episode_steps"):
+            self.runners.configure(indices=chosen, **{attr_name: value})
+        elif attr_name in _FIXED or hasattr(Runner, attr_name):
+            raise InputError(
+                f"{attr_name} cannot be set here. Pass settings to make_sb3_env, a seed to "
+                "seed(), and a start to set_options()."
+            )
+        else:
+            for index in chosen:
+                setattr(self._runners[index], attr_name, value)
 
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **keywords: Any
     ) -> list[Any]:
         """Call a method of each chosen `Runner`."""
+        if method_name == "configure":  # at once, as some changes are for all or for none
+            self.runners.configure(*args, indices=indices, **keywords)
+            return [None] * len(self.runners.chosen(indices))
         return [method(*args, **keywords) for method in self.get_attr(method_name, indices)]
 
     def env_is_wrapped(
         self, wrapper_class: type[gymnasium.Wrapper], indices: VecEnvIndices = None
     ) -> list[bool]:
         """Runners in a batch have no wrappers of their own."""
-        return [False for _ in self._get_indices(indices)]
+        return [False for _ in self.runners.chosen(indices)]
 
 
-class Runner:
-    """One runner of a batch. Its members mean what they do on `RunnerEnv`."""
+def _of_all(name: str, source: str | None = None) -> Any:
+    return property(lambda self: getattr(self._runners, source or name))
+
+
+def _own_row(name: str) -> Any:
+    return property(lambda self: getattr(self._runners, name)[self._index])
+
+
+class Runner(any_runner.Runner):
+    """One runner of a batch. Its members mean what they do on `RunnerEnv` and its simulator."""
+
+    spec, metadata, render_mode = map(_of_all, ("spec", "metadata", "render_mode"))
+    width, height, numeric_info = map(_of_all, ("width", "height", "numeric_info"))
+    render_runners = _of_all("render_runners")
+    observation_space = _of_all("observation_space", "single_observation_space")
+    action_space = _of_all("action_space", "single_action_space")
+    q, v, torque, contacts = map(_own_row, ("q", "v", "torque", "contacts"))
+    sole_forces, ground_force = map(_own_row, ("sole_forces", "ground_force"))
+    work, positive_work = map(_own_row, ("work", "positive_work"))
 
     def __init__(self, runners: RunnerVectorEnv, index: int) -> None:
-        self._batch, self._index = runners.batch, index
-        self.spec, self.metadata = runners.spec, runners.metadata
-        self.render_mode = runners.render_mode
-        self.observation_space = runners.single_observation_space
-        self.action_space = runners.single_action_space
+        super().__init__(runners.batch, index)
+        self._runners = runners
 
     @property
-    def task(self) -> Task:
-        return self._batch.setup.task
+    def max_episode_steps(self) -> int | None:
+        """Its own time limit."""
+        return self._runners.time_limits[self._index]
 
-    @property
-    def model(self) -> Model:
-        return self._batch.model(self._index)
-
-    @property
-    def phase(self) -> float:
-        return float(self._batch.world.runners["phase"][self._index])
-
-    @property
-    def commanded_speed(self) -> float:
-        return float(self._batch.world.runners["speed"][self._index])
-
-    def push(self, impulse: ArrayLike) -> None:
-        self._batch.push(self._index, *checked_array(impulse, "impulse", (2,)))
-
-    def reference_state(self) -> tuple[np.ndarray, np.ndarray]:
-        return views.reference_state(self._batch, self._index)
-
-
-def _infos(reports: np.ndarray) -> list[dict[str, Any]]:
-    return [
-        dict(zip(layout.INFO, row, strict=False), reason=_REASONS[int(row[layout.REASON])])
-        for row in reports.T.tolist()
-    ]
+    def get_wrapper_attr(self, name: str) -> Any:
+        """Gymnasium's, for callbacks that are written for single environments."""
+        return getattr(self, name)

@@ -9,6 +9,7 @@ ENVIRONMENTS = {
     "stridegym/RunnerStride-v0": "stride",
     "stridegym/RunnerSpeed-v0": "speed",
     "stridegym/RunnerRobust-v0": "robust",
+    "stridegym/RunnerGuided-v0": "guided",
 }
 """Each id, and the preset in `configs/tasks` that defines it."""
 

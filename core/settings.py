@@ -6,11 +6,9 @@ import numbers
 import os
 import types
 import typing
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cache
 from typing import Any, TypeVar
-
-import numpy as np
 
 from stridegym.core.errors import InputError, unknown
 
@@ -27,6 +25,33 @@ def setting(
     """A dataclass field whose numbers lie from `low` to `high`, and are finite unless allowed."""
     metadata = {"help": help, "low": low, "high": high, "infinite": infinite}
     return dataclasses.field(default=default, metadata=metadata)
+
+
+def plain(value: Any) -> Any:
+    """Any mapping as a dict, any sequence or array as a list, and any number as Python's own."""
+    if isinstance(value, str | bytes | bool | int | float):
+        return value
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    if callable(getattr(value, "tolist", None)) and not isinstance(value, type):
+        return plain(value.tolist())
+    if isinstance(value, Sequence):
+        return [plain(item) for item in value]
+    if isinstance(value, numbers.Number) and not isinstance(value, complex):
+        return float(typing.cast(float, value))
+    return value
+
+
+def number(
+    value: Any, where: str, low: float = -math.inf, high: float = math.inf, infinite: bool = False
+) -> float:
+    """A float from any kind of number, or an error that names `where`."""
+    return _number(float, plain(value), {"low": low, "high": high, "infinite": infinite}, where)
+
+
+def whole(value: Any, where: str, low: float = 0, high: float = math.inf) -> int:
+    """The same for a whole number."""
+    return _number(int, plain(value), {"low": low, "high": high}, where)
 
 
 def merge(base: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
@@ -58,7 +83,7 @@ def build(cls: type[T], values: Any, where: str) -> T:
             raise InputError(f"{where}: {unknown('setting', key, fields)}")
         if name in checked:
             raise InputError(f"{where} gives {name} twice. Remove one.")
-        checked[name] = _convert(hints[name], value, fields[name].metadata, f"{where}: {name}")
+        checked[name] = convert(hints[name], value, fields[name].metadata, f"{where}: {name}")
     for name, field in fields.items():
         if name not in checked and field.default is field.default_factory is dataclasses.MISSING:
             raise InputError(f"{where} lacks the setting {name}. Add it.")
@@ -70,7 +95,14 @@ def _hints(cls: Any) -> dict[str, Any]:
     return typing.get_type_hints(cls)
 
 
+def convert(hint: Any, value: Any, limits: Mapping[str, Any], where: str) -> Any:
+    """A value as the type `hint`, within the limits of a `setting`."""
+    return _convert(hint, plain(value), limits, where)
+
+
 def _convert(hint: Any, value: Any, limits: Mapping[str, Any], where: str) -> Any:
+    if hint is Any:
+        return value
     origin, parts = typing.get_origin(hint), typing.get_args(hint)
     if origin in (types.UnionType, typing.Union):
         return None if value is None else _convert(parts[0], value, limits, where)
@@ -82,7 +114,7 @@ def _convert(hint: Any, value: Any, limits: Mapping[str, Any], where: str) -> An
         return str(value).strip().lower()
     if origin is tuple:
         count = None if parts[-1] is Ellipsis else len(parts)
-        if not isinstance(value, list | tuple | np.ndarray) or count not in (None, len(value)):
+        if not isinstance(value, list) or count not in (None, len(value)):
             raise InputError(f"{where} must be a list of {count or 'its'} values, not {value!r}.")
         return tuple(
             _convert(parts[0], item, limits, f"{where} {_label(item, index)}")
@@ -92,7 +124,7 @@ def _convert(hint: Any, value: Any, limits: Mapping[str, Any], where: str) -> An
         return _number(hint, value, limits, where)
     if hint is str and isinstance(value, str | os.PathLike):
         return str(value).strip()
-    if hint is bool and isinstance(value, bool | np.bool_):
+    if hint is bool and isinstance(value, bool):
         return bool(value)
     wanted = "true or false" if hint is bool else "text"
     raise InputError(f"{where} must be {wanted}, not {value!r}.")
@@ -106,11 +138,12 @@ def _number(kind: type, value: Any, limits: Mapping[str, Any], where: str) -> An
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise InputError(f"{where} must be a number, not {value!r}.")
     low, high = limits.get("low", -math.inf), limits.get("high", math.inf)
-    size: Any = abs(value.item() if isinstance(value, np.generic) else value)
+    size: Any = abs(value)
     if size > 1e300 and not (limits.get("infinite") and size == math.inf):
         raise InputError(f"{where} must be finite, not {value!r}.")
     if not low <= float(value) <= high:
-        wanted = f"at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
+        wanted = f"at least {low:g}" if high == math.inf else f"from {low:g} to {high:.10g}"
+        wanted = "a number" if (low, high) == (-math.inf, math.inf) else wanted
         meaning = f" ({limits['help']}.)" if limits.get("help") else ""
         raise InputError(f"{where} must be {wanted}, not {value!r}.{meaning}")
     if kind is int and value != math.floor(value):

@@ -74,6 +74,7 @@ class Simulator(Readings):
     ) -> None:
         self._variant = Variant(Structure.of(_checked_model(model)), control_points=2)
         self._blocks, self._is_shared = sheet.allocate(1), False
+        self._shared_variant, self._tolerance = self._variant, tolerance
         self._terrain: Terrain | None = None
         self._tables: np.ndarray | None = None
         self._tolerance: float
@@ -93,7 +94,14 @@ class Simulator(Readings):
         simulator._blocks, simulator._tables, simulator._is_shared = blocks, tables, True
         structure = simulator._variant.structure
         simulator._variant = Variant(structure, control_points, terrain=tables is not None)
+        simulator._shared_variant = simulator._variant
         return simulator
+
+    def rejoin(self) -> None:
+        """For the environment, as it takes over: drop the loads and profile of any `advance`."""
+        if self._variant is not self._shared_variant:
+            self._variant = self._shared_variant
+            self._column[sheet.LOADS : sheet.TABLE_START] = 0.0
 
     def __setattr__(self, name: str, value: Any) -> None:
         # A subclass may have attributes of its own.

@@ -1,48 +1,44 @@
 """Any number of runners and the kernel that steps them. Every environment class wraps one."""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numba
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stridegym.core import Model
+from stridegym.core.body.anatomy import DOF, SEGMENTS
 from stridegym.core.engine import sheet, stepper
-from stridegym.core.engine.body import Structure, parameters
-from stridegym.core.engine.program import program
+from stridegym.core.engine.body import Globals, Link, Structure, parameters
+from stridegym.core.engine.program import program as engine_program
 from stridegym.core.engine.routines import Variant
 from stridegym.core.engine.sheet import LANES, NOW
 from stridegym.core.errors import InputError
-from stridegym.core.settings import build, setting
-from stridegym.core.simulator import checked_array
-from stridegym.envs import spaces, tables
+from stridegym.core.machine import usable_cores
+from stridegym.core.settings import whole
 from stridegym.envs.kernel import layout
+from stridegym.envs.kernel.composer.machine import compiled
+from stridegym.envs.kernel.composer.program import Program
+from stridegym.envs.kernel.composer.routines import compose
 from stridegym.envs.kernel.sharing import work
+from stridegym.envs.options import STATE, ResetOptions, checked_options
+from stridegym.envs.settings import in_use, live_value
 from stridegym.envs.task import Setup
 from stridegym.envs.workers import Workers
 
 MAX_RUNNERS = 1 << 20
 MAX_THREADS = 256
-
-
-@dataclass(frozen=True)
-class ResetOptions:
-    """The keys of `reset(options=...)`. They hold for that reset only."""
-
-    phase: float | None = setting(
-        None, "Start at the action boundary nearest this phase", -1e6, 1e6
-    )
-    noise: float | None = setting(None, "In place of `start_noise`", 0.0, 0.5)
-    speed: float | None = setting(None, "The first commanded speed, m/s")
-    q: tuple[float, ...] | None = setting(None, "Start from these coordinates")
-    v: tuple[float, ...] | None = setting(None, "Start from these velocities")
+_VARIED_PARAMETERS = len(Globals._fields) + len(SEGMENTS) * len(Link._fields)
 
 
 class RunnerBatch:
-    """Owns the kernel's arrays. Its outputs, in `world`, are overwritten by the next call."""
+    """Owns the kernel's arrays. Its outputs, in `world`, are overwritten by the next call.
+
+    Attributes:
+        setups: Each runner's. They differ at most in numbers that are read as the code runs.
+    """
 
     def __init__(
         self,
@@ -52,154 +48,188 @@ class RunnerBatch:
         max_steps: int = 0,
         autoreset: int = layout.NO_AUTORESET,
     ) -> None:
-        for name, value, most in (
-            ("num_envs", count, MAX_RUNNERS),
-            ("num_threads", threads, MAX_THREADS),
-        ):
-            if not isinstance(value, int | np.integer) or not 1 <= value <= most:
-                raise InputError(f"{name} must be a whole number from 1 to {most}, not {value!r}.")
+        self.count = count = whole(count, "num_envs", 1, MAX_RUNNERS)
+        threads = whole(threads, "num_threads", 1, MAX_THREADS)
         if len(setup.bodies) not in (1, count):
             raise InputError(f"Give one body, or one for each of the {count} runners.")
         structures = {Structure.of(body) for body in setup.bodies}
         # Only what is zero in every body may drop out of the shared code.
         zeros = set.intersection(*(set(structure.zeros) for structure in structures))
         structure = replace(structures.pop(), zeros=tuple(sorted(zeros)))
-
-        self.setup, self.count = setup, int(count)
-        self.threads = min(int(threads), math.ceil(count / LANES))
         self.variant = Variant(structure, max(setup.task.control_points, 2))
-        self.action_frames = tables.action_frames(setup)
-        self.observation_space = spaces.observation_space(setup)
-        self.action_space = spaces.action_space(setup)
-        self.has_started = False
-        blocks = sheet.allocate(count)
-        strides, table = tables.pack_strides(setup.strides)
-        self._attach(
-            blocks=blocks,
-            rules=tables.pack_rules(setup, max_steps, autoreset),
-            runners=np.zeros(count, layout.RUNNER),
-            strides=strides,
-            table=table,
-            mass_basis=tables.pack_mass_basis(setup),
-            actions=np.zeros((count, *self.action_space.shape)),
-            points=np.zeros((count, self.variant.control_points * layout.JOINTS)),
-            observations=np.zeros((2, count, *self.observation_space.shape), np.float32),
-            reports=np.zeros((2, layout.REPORT_ROWS, count)),
-            rewards=np.zeros(count),
-            endings=np.zeros((2, count), bool),
-            job=np.zeros(layout.CLAIMS + layout.LINE * len(blocks), np.int64),
-        )
-        runners = self.world.runners
-        runners["body"], runners["mass_scales"] = np.arange(count) % len(setup.bodies), 1.0
-        runners["random"] = np.random.default_rng().integers(2**64, size=count, dtype=np.uint64)
-        self._set_start(ResetOptions())
+        self.threads = min(threads, math.ceil(count / LANES), usable_cores())
+        self.autoreset, self.has_started = autoreset, False
+        self.setups = [setup] * count
+
         # Spare lanes get a body too, so that they compute with ordinary numbers.
-        values = np.array([parameters(body) for body in setup.bodies])
+        blocks, values = sheet.allocate(count), np.array([parameters(b) for b in setup.bodies])
         lanes = np.arange(len(blocks) * LANES).reshape(-1, LANES) % len(values)
         for row, column in enumerate(values.T):
             blocks[:, sheet.BODY + row] = column[lanes]
+        memory = np.zeros((len(blocks), layout.FIXED_ROWS, LANES))
+        memory[:, layout.BODY], memory[:, layout.MAX_STEPS] = lanes, max_steps
+        memory.view(np.uint64)[:, layout.RANDOM] = np.random.default_rng().integers(
+            2**64, size=lanes.shape, dtype=np.uint64
+        )
+        self.attach(self.composed(self.setups), blocks, memory, {})
 
-    def _attach(self, **arrays: np.ndarray) -> None:
-        self.world = layout.World(program(self.variant, lanes=self.count > 1), **arrays)
+    @property
+    def setup(self) -> Setup:
+        """The first runner's."""
+        return self.setups[0]
+
+    def composed(self, setups: Sequence[Setup]) -> Program:
+        """The program that these runners' setups need."""
+        used = frozenset().union(*(in_use(setup.task) for setup in distinct(setups)))
+        return compose(setups[0], self.variant.structure, LANES if self.count > 1 else 1, used)
+
+    def attach(
+        self, program: Program, blocks: np.ndarray, old: np.ndarray, rows: Mapping[Any, int]
+    ) -> None:
+        """Run this program from now on, and move into its memory what `old` holds in `rows`."""
+        self._machine = compiled(program.text)
+        self._tables = [np.ascontiguousarray(table, float) for table in program.tables]
+        places = [n for table in self._tables for n in (table.ctypes.data, len(table) - 1)]
+        memory = sheet.aligned((len(blocks), layout.FIXED_ROWS + len(program.rows), LANES))
+        memory[:, : layout.FIXED_ROWS] = old[:, : layout.FIXED_ROWS]
+        for key, row in program.rows.items():
+            memory[:, row] = (
+                old[:, rows[key]] if key in rows else np.nan if key[0] == "option" else 0
+            )
+        setup, count, self.program = self.setup, self.count, program
+        self.action_frames, self.reasons = setup.action_frames, tuple(program.reasons)
+        self.world = layout.World(
+            code=engine_program(self.variant, lanes=count > 1),
+            terms=np.array(self._machine.addresses + places, np.int64),
+            rules=np.array([(self.action_frames, program.renews, self.autoreset)], layout.RULES),
+            blocks=blocks,
+            memory=memory,
+            bodies=np.array([parameters(body)[:_VARIED_PARAMETERS] for body in setup.bodies]),
+            action_rows=np.array(program.action_rows, np.int64),
+            observation_rows=np.array(program.observation_rows, np.int64),
+            report_rows=np.array(program.report_rows, np.int64),
+            actions=np.zeros((count, len(program.actions))),
+            observations=np.zeros((2, count, len(program.observations)), np.float32),
+            reports=np.zeros((2, len(program.report_rows), count)),
+            rewards=np.zeros(count),
+            endings=np.zeros((2, count), bool),
+            chosen=np.zeros(count, bool),
+            job=np.zeros(layout.CLAIMS + layout.LINE * len(blocks), np.int64),
+        )
+        self.write_settings(range(count))
         self._workers = Workers(self.world, self.threads)
         # Typing the arguments anew at each call would cost a tenth of a single runner's step.
         self._work = work.compile((numba.typeof(self.world), *[numba.int64] * 5))
 
+    def write_settings(self, indices: Iterable[int]) -> None:
+        """Give these runners the numbers of their `setups`."""
+        groups: dict[int, list[int]] = {}
+        for index in indices:
+            groups.setdefault(id(self.setups[index]), []).append(index)
+        paths = {row: key[1:] for key, row in self.program.rows.items() if key[0] == "setting"}
+        for members in groups.values():
+            setup, (block, lane) = self.setups[members[0]], np.divmod(members, LANES)
+            values = [live_value(setup.task, setup.terms, path) for path in paths.values()]
+            self.world.memory[block[:, None], np.array(list(paths), int), lane[:, None]] = values
+
     def __getstate__(self) -> dict[str, Any]:
-        arrays = self.world._asdict()
-        del arrays["code"]
-        return {**self.__dict__, "world": arrays, "_workers": None, "_work": None}
+        state = {k: v for k, v in vars(self).items() if k[0] != "_" and k != "program"}
+        return state | {"world": (self.world.blocks, self.world.memory, self.program.rows)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state)
-        blocks = sheet.allocate(self.count)
-        blocks[:] = state["world"]["blocks"]
-        self._attach(**{**state["world"], "blocks": blocks})
+        vars(self).update(state)
+        blocks = sheet.aligned(state["world"][0].shape)
+        blocks[:] = state["world"][0]
+        self.attach(self.composed(self.setups), blocks, *state["world"][1:])
 
     def column(self, index: int) -> np.ndarray:
         """One runner's column of the sheet."""
         return self.world.blocks[index // LANES, :, index % LANES]
 
-    def model(self, index: int) -> Model:
-        """One runner's body in its present episode."""
-        task, runner = self.setup.task, self.world.runners[index]
-        body = self.setup.bodies[runner["body"]]
-        if task.mass_variation:
-            body = tables.with_masses(body, runner["mass_scales"])
-        if task.friction:
-            body = replace(body, friction=float(self.column(index)[sheet.FRICTION]))
-        return body
+    def memory(self, index: int) -> np.ndarray:
+        """One runner's column of the memory."""
+        return self.world.memory[index // LANES, :, index % LANES]
+
+    def row_of(self, name: Hashable) -> int | None:
+        """Where terms keep `runner.memory[name]`, if any does."""
+        return self.program.rows.get(("episode", name))
 
     def rows(self, first: int, count: int) -> np.ndarray:
         """A copy of some rows of the sheet, with a row for each runner."""
         lanes_last = self.world.blocks[:, first : first + count]
         return lanes_last.transpose(0, 2, 1).reshape(-1, count)[: self.count].copy()
 
+    def recall(self, row: int | None) -> np.ndarray:
+        """A copy of one row of the memory; NaN for None."""
+        if row is None:
+            return np.full(self.count, np.nan)
+        return self.world.memory[:, row].flatten()[: self.count]
+
     def reset(
         self,
         seeds: Sequence[int | None] | None = None,
-        options: Mapping[str, Any] | None = None,
+        options: Sequence[Mapping[str, Any] | None] = (),
         mask: ArrayLike = True,
     ) -> None:
-        """Start new episodes for the runners in `mask`. A seed of None continues the stream."""
-        start = self._checked(options) if options else None
-        endings = self.world.endings
-        endings[0] = mask  # the kernel takes it from here
+        """Start new episodes for the runners in `mask`. A seed of None continues the stream.
+
+        `seeds` and `options` have an item for each runner, or none.
+        """
+        chosen = self.world.chosen
+        chosen[:] = mask
+        starts = self._checked_options(options)
         for index, seed in enumerate(seeds or ()):
-            if seed is not None and endings[0, index]:
+            if seed is not None and chosen[index]:
                 state = np.random.SeedSequence(seed).generate_state(1, np.uint64)
-                self.world.runners["random"][index] = state[0]
-        if start:
-            self._set_start(start)
+                self.memory(index)[layout.RANDOM] = state.view(float)[0]
+        rows = (
+            {key[1]: row for key, row in self.program.rows.items() if key[0] == "option"}
+            if starts
+            else {}
+        )
+        for index, start in starts.items():
+            for name, row in rows.items():
+                self.memory(index)[row] = getattr(start, str(name))  # None is NaN
         self._run(layout.RESET_JOB)
         self.has_started = True
-        if start:
-            self._set_start(ResetOptions())
-            if start.q or start.v:
-                self._place(start, np.flatnonzero(endings[0]))
+        for row in rows.values():
+            self.world.memory[:, row] = np.nan
+        if placed := {index: start for index, start in starts.items() if start.q or start.v}:
+            self._place(placed)
 
-    def _checked(self, options: Mapping[str, Any]) -> ResetOptions:
-        start = build(ResetOptions, options, "reset options")
-        for name in ("q", "v"):
-            if getattr(start, name) is not None:
-                checked_array(getattr(start, name), name, (layout.DOF,))
-        return replace(
-            start, speed=None if start.speed is None else self.checked_speed(start.speed)
-        )
+    def _checked_options(self, options: Sequence[Any]) -> dict[int, ResetOptions]:
+        known: dict[int, ResetOptions] = {}
+        starts = {}
+        for index, each in enumerate(options):
+            if each and self.world.chosen[index]:
+                if id(each) not in known:
+                    known[id(each)] = checked_options(each, self.setup)
+                starts[index] = known[id(each)]
+        for start in known.values():
+            for name, value in vars(start).items():
+                if not (value is None or name in STATE or ("option", name) in self.program.rows):
+                    raise InputError(f"No term of this task takes the option {name}. Leave it out.")
+        return starts
 
-    def checked_speed(self, speed: float) -> float:
-        """A commanded speed, if the strides cover it."""
-        low, high = self.setup.strides[0].speed, self.setup.strides[-1].speed
-        if not low - 0.01 <= speed <= high + 0.01:
-            reach = f"The strides of this environment cover {low:.2f} to {high:.2f} m/s."
-            if low == high:
-                reach = f"This environment has one stride, at {low:.2f} m/s. Use RunnerSpeed-v0."
-            raise InputError(f"A commanded speed of {speed} is out of range. {reach}")
-        return min(max(speed, low), high)
-
-    def _set_start(self, start: ResetOptions) -> None:
-        runners = self.world.runners
-        runners["start_phase"] = np.nan if start.phase is None else start.phase % 1.0
-        runners["start_speed"] = np.nan if start.speed is None else start.speed
-        runners["start_noise"] = self.setup.task.start_noise if start.noise is None else start.noise
-
-    def _place(self, start: ResetOptions, indices: np.ndarray) -> None:
-        for index in indices:
+    def _place(self, starts: Mapping[int, ResetOptions]) -> None:
+        for index, start in starts.items():
             s = self.column(index)
             for first, values in ((NOW.q, start.q), (NOW.v, start.v)):
                 if values:
-                    s[first : first + layout.DOF] = values
+                    s[first : first + DOF] = values
             s[sheet.MODES : sheet.MODES + 2] = 0.0
-            self.world.runners["start_x"][index] = s[NOW.q]
+            self.memory(index)[layout.START_X] = s[NOW.q]
             self.push(index, 0.0, 0.0)
+        self.world.chosen[:] = False
+        self.world.chosen[list(starts)] = True
         self._run(layout.OBSERVE_JOB)
 
     def push(self, index: int, x: float, y: float) -> None:
         """Apply an impulse to one runner's trunk, and bring its contacts up to date."""
         stepper.advance(self.world.code, self.world.blocks[index // LANES], index % LANES, 0, x, y)
         if x or y:
-            runner = self.world.runners[index]
-            runner["push"], runner["last_push"] = (x, y), runner["frames"]
+            m = self.memory(index)
+            m[[layout.PUSH_FRAME, layout.PUSH, layout.PUSH + 1]] = m[layout.FRAMES], x, y
 
     def set_actions(self, actions: ArrayLike, shape: tuple[int, ...]) -> None:
         """Take the next actions, which the caller gives in this shape."""
@@ -232,3 +262,8 @@ class RunnerBatch:
     def close(self) -> None:
         """Stop the threads."""
         self._workers.close()
+
+
+def distinct(setups: Iterable[Setup]) -> list[Setup]:
+    """Each once. Runners that were configured together share one object."""
+    return list({id(setup): setup for setup in setups}.values())

@@ -1,47 +1,43 @@
 """The environment behind `gym.make`."""
 
-import copy
-from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+import logging
+from collections.abc import Callable
+from typing import Any
 
 import gymnasium
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stridegym.core import Model, Simulator, Stride, anatomy
-from stridegym.core.engine.sheet import FRAME
-from stridegym.core.errors import InputError, unknown
-from stridegym.core.files import PathLike
-from stridegym.core.simulator import checked_array
-from stridegym.envs import views
+from stridegym.core import Model, Simulator
+from stridegym.core.errors import InputError
+from stridegym.core.settings import convert
+from stridegym.envs import snapshots
 from stridegym.envs.batch import RunnerBatch
-from stridegym.envs.kernel import layout
+from stridegym.envs.pictures import HEIGHT, WIDTH, Pictured
+from stridegym.envs.runner import Runner
 from stridegym.envs.scene import Scene
-from stridegym.envs.task import Task, load_setup
+from stridegym.envs.seeding import seeds_for
+from stridegym.envs.snapshots import Snapshot
+from stridegym.envs.task import load_setup
 
-RENDER_MODES = ["human", "rgb_array"]
-_REASONS = tuple(layout.REASONS)
+__all__ = ["RENDER_MODES", "RunnerEnv", "Snapshot"]
 
-
-class Snapshot(NamedTuple):
-    """An episode at one moment. It is for one machine and one release."""
-
-    identity: tuple[object, ...]
-    arrays: list[np.ndarray]
-    random_state: Mapping[str, Any]
+RENDER_MODES = ["human", "rgb_array", "rgb_array_list"]
+_WATCHED_MODES = ("human", "rgb_array_list")
 
 
-class RunnerEnv(gymnasium.Env[np.ndarray, np.ndarray]):
-    """A planar human who follows a reference stride. docs/environments.md is its manual.
+class RunnerEnv(Runner, Pictured, gymnasium.Env[np.ndarray, np.ndarray]):
+    """A planar human who runs. docs/environments.md is its manual.
 
     Args:
-        render_mode: "human", "rgb_array" or None.
+        render_mode: "human", "rgb_array", or "rgb_array_list" for every frame since the last call.
         preset: The shipped task that an id stands for.
-        task: A TOML file whose settings override the preset's.
-        **settings: `stride`, `body` and the fields of `Task`, which override both.
+        task: A TOML file, a `Task` or a mapping, whose settings override the preset's.
+        width, height: Of pictures, in pixels.
+        numeric_info: Give `info["reason"]` as an index into `reasons`.
+        **settings: `stride`, `body`, `terms` and the fields of `Task`, which override both.
 
     Attributes:
-        simulator: The runner's mechanics. It shares its state with the environment.
         on_frame: If set, it is called after each 1/60 s frame, also within a longer action.
     """
 
@@ -51,41 +47,43 @@ class RunnerEnv(gymnasium.Env[np.ndarray, np.ndarray]):
         self,
         render_mode: str | None = None,
         preset: str = "runner",
-        task: PathLike | None = None,
+        task: Any = None,
+        *,
+        width: int = WIDTH,
+        height: int = HEIGHT,
+        numeric_info: bool = False,
         **settings: Any,
     ) -> None:
-        if render_mode not in (None, *RENDER_MODES):
-            raise unknown("render_mode", render_mode, RENDER_MODES)
-        self.render_mode = render_mode
-        self.setup = load_setup(preset, task, settings)
+        self.render_mode, self.width, self.height = render_mode, width, height
+        self.numeric_info = convert(bool, numeric_info, {}, "numeric_info")
+        super().__init__(RunnerBatch(load_setup(preset, task, settings), 1), 0)
+        self.observation_space = self._batch.program.observation_space
+        self.action_space = self._batch.program.action_space
         self.on_frame: Callable[[], object] | None = None
-        self._batch = RunnerBatch(self.setup, 1)
-        self.observation_space = self._batch.observation_space
-        self.action_space = self._batch.action_space
-        self.metadata = {**self.metadata, "render_fps": 60 / self._batch.action_frames}
+        self._unseen: list[Scene] = []
+        self._skips_frames_unsaid = True
         self._attach()
 
     def _attach(self) -> None:
-        batch = self._batch
-        self.simulator = Simulator.sharing(
-            self.setup.bodies[0], batch.world.blocks, batch.variant.control_points
-        )
-        self._observation, self._report = (
-            batch.world.observations[0, 0],
-            batch.world.reports[0, :, 0],
-        )
-        self._runner = batch.world.runners[0]
-        self._action_shape = batch.action_space.shape
-        self._viewer: Any = None
+        """Take views of the batch's arrays."""
+        batch, world = self._batch, self._batch.world
+        if self.__dict__.get("_simulator") is None:
+            self._simulator = Simulator.sharing(
+                self.body, world.blocks, batch.variant.control_points
+            )
+        self._observation, self._report = world.observations[0, 0], world.reports[0, :, 0]
+        self._keys, self._action_shape = (*batch.program.info, "reason"), world.actions.shape[1:]
+        frames = 1 if self.render_mode == "rgb_array_list" else batch.action_frames
+        self.metadata = {**self.metadata, "render_fps": 60 / frames}
         self._update_model()
 
     def _update_model(self) -> None:
-        task = self.setup.task
-        if (task.mass_variation or task.friction) and self._batch.has_started:
-            self.simulator.model = self._batch.model(0)
+        varies = self.task.mass_variation or self.task.friction
+        if varies or self._simulator.model is not self.body:
+            self._simulator.model = super().model
 
     def __getstate__(self) -> dict[str, Any]:
-        attached = ("simulator", "_observation", "_report", "_runner", "_viewer", "on_frame")
+        attached = ("_simulator", "_observation", "_report", "_viewer", "on_frame")
         return {**self.__dict__, **dict.fromkeys(attached)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -93,195 +91,119 @@ class RunnerEnv(gymnasium.Env[np.ndarray, np.ndarray]):
         self._attach()
 
     @property
-    def task(self) -> Task:
-        """The settings in force."""
-        return self.setup.task
+    def simulator(self) -> Simulator:
+        """The runner's mechanics. It shares its state with the environment."""
+        return self._simulator
 
     @property
     def model(self) -> Model:
         """The body of this episode, with any variation of its masses and friction."""
-        return self.simulator.model
+        return self._simulator.model
 
     @property
-    def stride(self) -> Stride:
-        """The stride that is followed; among several, the nearest to the commanded speed."""
-        return max(self.blended_strides(), key=lambda pair: pair[1])[0]
+    def max_episode_steps(self) -> int | None:
+        """As registered. The limit itself is kept by Gymnasium's `TimeLimit` wrapper."""
+        return self.spec and self.spec.max_episode_steps  # type: ignore[return-value]
 
-    @property
-    def phase(self) -> float:
-        """The reference's phase."""
-        return float(self._runner["phase"])
+    @max_episode_steps.setter
+    def max_episode_steps(self, steps: int) -> None:
+        raise InputError("max_episode_steps belongs to a wrapper. Pass it to gym.make.")
 
-    @property
-    def commanded_speed(self) -> float:
-        """The reference's mean speed, m/s."""
-        return float(self._runner["speed"])
+    def configure(self, **settings: Any) -> None:
+        """Change settings now. What is drawn for each episode changes from the next one.
 
-    @property
-    def time(self) -> float:
-        """Since the episode began, s."""
-        return int(self._runner["frames"]) * FRAME
+        Raises:
+            InputError: For a bad setting, or one that would change the spaces. Nothing changes.
+        """
+        if "max_episode_steps" in settings:
+            self.max_episode_steps = settings["max_episode_steps"]
+        super().configure(**settings)
+        self._attach()
 
-    @property
-    def dt(self) -> float:
-        """The duration of an action, s."""
-        return self._batch.action_frames * FRAME
+    def set_wrapper_attr(self, name: str, value: Any, *, force: bool = True) -> bool:
+        """Gymnasium's. A setting is configured."""
+        return self.set_setting(name, value) or super().set_wrapper_attr(name, value, force=force)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
-        """Start an episode. `options` takes the fields of `batch.ResetOptions`."""
-        if seed is not None:
-            super().reset(seed=seed)
-        self._batch.reset(None if seed is None else [seed], options)
+        """Start an episode. `options` takes the fields of `options.ResetOptions`."""
+        self._simulator.rejoin()
+        self._batch.reset(seeds_for(self, seed, 1, self._batch.has_started), [options])
         self._update_model()
-        if self.render_mode == "human":
-            self.render()
+        self._unseen.clear()
+        self._watch()
         return self._observation.copy(), self._info()
 
     def step(self, action: ArrayLike) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
-        """Follow one torque profile. Values outside -1 to 1 are clipped."""
+        """Carry out one action. Values outside -1 to 1 are clipped."""
         batch = self._batch
         batch.set_actions(action, self._action_shape)
-        if self.on_frame is None and self.render_mode != "human":
+        self._simulator.rejoin()
+        if self.on_frame is None and self._render_mode not in _WATCHED_MODES:
             batch.step()
         else:
             self._step_watched()
-        info = self._info()
-        reward = batch.world.rewards.item(0)
-        return self._observation.copy(), reward, info["reason"] != "running", False, info
+        world = batch.world
+        return (
+            self._observation.copy(),
+            world.rewards.item(0),
+            world.endings.item(0),
+            False,
+            self._info(),
+        )
 
     def _step_watched(self) -> None:
         for frame in range(self._batch.action_frames):
             before = self.time
             self._batch.step(frame, frame + 1)
             if self.time > before:
-                if self.render_mode == "human":
-                    self.render()
+                self._watch()
                 if self.on_frame:
                     self.on_frame()
 
+    def _watch(self) -> None:
+        if self._render_mode == "human":
+            self.render()
+        elif self._render_mode == "rgb_array_list":
+            self._unseen.append(self.scene())
+
     def _info(self) -> dict[str, Any]:
-        # The keys of `layout.INFO`. A literal is built in half the time of a zip.
         report = self._report.tolist()
-        return {
-            "reward_pose": report[0],
-            "reward_joint_speed": report[1],
-            "reward_speed": report[2],
-            "reward_height": report[3],
-            "reward_effort": report[4],
-            "reward_contact": report[5],
-            "phase": report[6],
-            "distance": report[7],
-            "speed": report[8],
-            "commanded_speed": report[9],
-            "pose_error": report[10],
-            "reason": _REASONS[int(report[11])],
-        }
-
-    def push(self, impulse: ArrayLike) -> None:
-        """Apply an impulse (x, y), in N s, at the trunk's centre of mass."""
-        self._batch.push(0, *checked_array(impulse, "impulse", (2,)))
-
-    def command_speed(self, speed: float) -> None:
-        """Take over the target of the commanded speed, for the rest of this episode."""
-        self._runner["target_speed"] = self._batch.checked_speed(speed)
-        self._runner["next_command"] = np.iinfo(np.int64).max
-
-    def blended_strides(self) -> list[tuple[Stride, float]]:
-        """The strides that make up the reference now, with weights that add up to one."""
-        return views.blended_strides(self.setup, self.commanded_speed)
-
-    def reference_state(self) -> tuple[np.ndarray, np.ndarray]:
-        """The reference's `q` and `v` now, placed at the runner's x."""
-        return views.reference_state(self._batch, 0)
-
-    def reference_action(self) -> np.ndarray:
-        """The stride's own torques for the coming action, as an action."""
-        if self.task.add_stride_torques:
-            return np.zeros(self._action_shape, np.float32)
-        frames, blend = np.arange(self._batch.action_frames), self.blended_strides()
-        torques = sum(w * s.torques[(s.frame_at(self.phase) + frames) % s.frames] for s, w in blend)
-        return self.torque_to_action(
-            views.fit_profile(np.asarray(torques), self.task.control_points)
-        )
-
-    def torque_to_action(self, torque: ArrayLike) -> np.ndarray:
-        """The coming action for these N m: a row of joints to hold, or Bézier control points.
-
-        Fewer rows than `control_points` give the same curve; more give the nearest one. The
-        stride's torques and the impedance, if the task has them, come on top. It is clipped.
-        """
-        points = np.atleast_2d(checked_array(torque, "torque"))
-        if points.shape[1:] != (layout.JOINTS,) or not len(points):
-            raise InputError(f"torque has shape {np.shape(torque)}. Give rows of {layout.JOINTS}.")
-        if len(points) != self.task.control_points:
-            points = views.fit_profile(points[None], self.task.control_points)
-        shares = self._mirrored(points / self.setup.bodies[0].torque_limits)
-        return shares.clip(-1.0, 1.0).astype(np.float32).ravel()
-
-    def action_to_torque(self, action: ArrayLike) -> np.ndarray:
-        """The control points, in N m and a row each, that an action would have if taken now."""
-        shares = checked_array(action, "action", self._action_shape).clip(-1.0, 1.0)
-        return (
-            self._mirrored(shares.reshape(-1, layout.JOINTS)) * self.setup.bodies[0].torque_limits
-        )
-
-    def _mirrored(self, points: np.ndarray) -> np.ndarray:
-        return points[:, anatomy.MIRROR_JOINTS] if self._runner["mirrored"] else points
+        reason = int(report[-1])
+        report[-1] = reason if self.numeric_info else self._batch.reasons[reason]
+        return dict(zip(self._keys, report, strict=False))
 
     def snapshot(self) -> Snapshot:
         """The exact state, from which `restore` continues the episode bit for bit."""
-        arrays = [array.copy() for array in self._state_arrays()]
-        return Snapshot(self._identity(), arrays, copy.deepcopy(self.np_random.bit_generator.state))
+        return snapshots.take(self._batch, self)
 
     def restore(self, snapshot: Snapshot) -> None:
         """Return to a snapshot of an environment with the same settings.
 
         Wrappers keep their own state, such as the time limit's count; `copy.deepcopy` takes all.
         """
-        if not isinstance(snapshot, Snapshot) or snapshot.identity != self._identity():
-            raise InputError(
-                "restore needs the snapshot() of an environment with the same settings, strides "
-                "and body. To start from q and v, use reset(options={'q': q, 'v': v})."
-            )
-        for array, saved in zip(self._state_arrays(), snapshot.arrays, strict=True):
-            array[...] = saved
-        self.np_random.bit_generator.state = snapshot.random_state
-        self._batch.has_started = True
+        self._simulator.rejoin()
+        snapshots.restore(self._batch, self, snapshot)
         self._update_model()
 
-    def _identity(self) -> tuple[object, ...]:
-        task, strides, bodies = self.setup
-        return task, bodies, [stride.checksum for stride in strides]
-
-    def _state_arrays(self) -> list[np.ndarray]:
-        world = self._batch.world
-        return [
-            self._batch.column(0),
-            world.runners,
-            world.points,
-            world.observations,
-            world.reports,
-        ]
-
-    def scene(self) -> Scene:
-        """What there is to draw now."""
-        return views.scene(self._batch, 0)
-
     def render(self) -> Any:
-        """Draw in the window, or return an RGB array."""
+        """Draw in the window, or return an RGB array, or a list of them."""
         if self.render_mode is None:
             gymnasium.logger.warn("There is nothing to render to. Pass render_mode to gym.make.")
             return None
-        if self._viewer is None:
-            from stridegym.envs.drawing import Viewer
-
-            self._viewer = Viewer(window=self.render_mode == "human")
-        return self._viewer.show(self.scene())
+        if self.render_mode == "rgb_array_list":
+            scenes, self._unseen = self._unseen, []
+            return [self._show(scene) for scene in scenes]
+        skips = self.render_mode == "rgb_array" and self.dt > 1 / 60 and self.on_frame is None
+        if skips and self._skips_frames_unsaid:
+            self._skips_frames_unsaid = False
+            logging.getLogger("stridegym").warning(
+                "An action lasts a footstep here, so a video gets one picture a footstep. "
+                'To film every frame, use render_mode="rgb_array_list".'
+            )
+        return self._show(self.scene())
 
     def close(self) -> None:
         """Close the window."""
-        if self._viewer is not None:
-            self._viewer.close()
-            self._viewer = None
+        self._close_viewer()

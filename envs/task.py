@@ -1,125 +1,169 @@
-"""What defines an environment: its settings, its strides and its bodies."""
+"""What defines an environment, its task, strides and bodies, from a preset, a file and keywords."""
 
 import numbers
-from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass, is_dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
-
-import numpy as np
+from typing import Any, cast
 
 from stridegym.core import Model, Stride
-from stridegym.core.engine.sheet import FRAME, MAX_CONTROL_POINTS, SUBSTEP
 from stridegym.core.errors import InputError, unknown
-from stridegym.core.files import PathLike, read_preset
-from stridegym.core.settings import build, given, merge, setting
+from stridegym.core.files import read_preset
+from stridegym.core.settings import build, merge, plain
 from stridegym.core.strides.stride import check_runner
+from stridegym.envs import choosing
+from stridegym.envs.settings import LISTS, RANGES, SETTINGS, RewardWeights, Task
+from stridegym.envs.stability import warn_if_unstable
+from stridegym.envs.terms.term import Action, Clock, Function, Part, Term
 
-FORMAT_VERSION = 1
+__all__ = ["RewardWeights", "Setup", "Task", "check_keywords", "load_setup", "read_task"]
 
-Range = tuple[float, float]
-"""Low and high of a uniform draw. One number stands for both."""
+FORMAT_VERSION = 2
+"""Version 2 added the lists of terms. A file of version 1 keeps those of its id."""
 
-
-@dataclass(frozen=True)
-class RewardWeights:
-    """The reward is the sum of these weights, each times a term from 0 to 1."""
-
-    pose: float = setting(0.4, "RMS error of the twelve segment angles")
-    joint_speed: float = setting(0.1, "RMS error of the eleven joint speeds")
-    speed: float = setting(0.2, "Error of the centre of mass's forward speed")
-    height: float = setting(0.05, "Error of the hip's height")
-    effort: float = setting(0.1, "RMS of the action")
-    contact: float = setting(0.15, "Soles that are down when they should be up, or the reverse")
+_SOURCES = ("stride", "body")
+KEYWORDS = (*_SOURCES, "task", "terms", *SETTINGS)
 
 
 @dataclass(frozen=True)
-class Task:
-    """The settings of an environment. Each is a key of a task file and a keyword of `gym.make`."""
+class Setup:
+    """A task with its files loaded. It unpacks as `task, strides, bodies`.
 
-    action_span: Literal["frame", "step"] = setting(
-        "frame", "An action lasts 1/60 s, or a footstep"
-    )
-    control_points: int = setting(2, "Bézier control points a joint", 1, MAX_CONTROL_POINTS)
-    add_stride_torques: bool = setting(False, "Add the stride's own torques to the action")
-    stiffness: float = setting(0.0, "Pull toward the stride, in torque limits a radian", 0.0, 5.0)
-    damping_time: float = setting(0.012, "Damping toward the stride over stiffness, s", 0.0, 0.1)
-    mirror: bool = setting(True, "Swap left and right in observations and actions on left steps")
-    reward_weights: RewardWeights = setting(RewardWeights(), "A weight for each reward term")
-    start_noise: float = setting(0.02, "Noise on the starting state, rad", 0.0, 0.5)
-    min_hip_height: float = setting(0.7, "Fall below this share of the stride's hip height", 0, 1)
-    max_trunk_error: float = setting(0.8, "Tip over past this error, rad", 0.0, infinite=True)
-    max_pose_error: float = setting(0.5, "Stray past this RMS error, rad", 0.0, infinite=True)
-    command_interval: Range = setting((2.0, 4.0), "Time between new target speeds, s", FRAME, 1e6)
-    command_acceleration: float = setting(1.0, "Rate of the command toward its target, m/s²", 0.0)
-    push_impulse: Range = setting((0.0, 0.0), "Size of a push in a random direction, N s", 0, 1e3)
-    push_interval: Range = setting((1.5, 3.0), "Time between pushes, s", FRAME, 1e6)
-    mass_variation: float = setting(0.0, "Each segment's mass varies by up to this share", 0, 0.5)
-    friction: Range | None = setting(None, "Friction coefficient; by default the body's", 0, 100)
-    sensor_noise: float = setting(0.0, "Noise on each observation, rad", 0.0, 0.5)
-    action_delay: Range = setting(
-        (0.0, 0.0), "Delay of each action, s, to the nearest 1/480", 0, FRAME - SUBSTEP / 2
-    )
-    allow_other_body: bool = setting(False, "Let `body` differ from the stride's own")
-
-
-class Setup(NamedTuple):
-    """A task with its files loaded."""
+    Attributes:
+        strides: In order of speed. With more than one, the commanded speed ranges over them.
+        bodies: One for all runners, or one each.
+        own_terms: The user's, among those that the task names.
+    """
 
     task: Task
     strides: tuple[Stride, ...]
-    """In order of speed. With more than one, the commanded speed ranges over them."""
     bodies: tuple[Model, ...]
-    """One for all runners, or one each."""
+    own_terms: tuple[Term, ...] = ()
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter((self.task, self.strides, self.bodies))
+
+    @cached_property
+    def terms(self) -> dict[tuple[str, str], Term]:
+        """All of the task's terms, by kind and name."""
+        return choosing.resolve(vars(self.task), self.own_terms)
+
+    def functions(self, kind: str) -> list[Function]:
+        """Its rewards, observations, endings or readings, in order."""
+        terms = (cast(Function, term) for term in self.terms.values() if term.kind == kind)
+        return [term for term in terms if term.only_if is None or term.only_if(self)]
+
+    @property
+    def action(self) -> Action:
+        return cast(Action, self.terms["action", self.task.action])
+
+    @property
+    def clock(self) -> Clock:
+        return cast(Clock, self.terms["clock", self.task.clock])
+
+    @property
+    def parts(self) -> list[Part]:
+        """The terms with hooks, in the order in which they run."""
+        order = ("clock", "disturbance", "start", "action")
+        parts = (cast(Part, term) for term in self.terms.values() if term.kind in order)
+        return sorted(parts, key=lambda part: order.index(part.kind))
+
+    @property
+    def action_frames(self) -> int:
+        """How many frames one action lasts."""
+        return self.strides[0].frames // 2 if self.task.action_span == "step" else 1
+
+    @property
+    def successes(self) -> list[str]:
+        """The reasons that mean a completed episode."""
+        return [term.name for term in self.functions("ending") if term.is_success]
+
+    def keywords(self) -> dict[str, Any]:
+        """For `gym.make`, under any id: all that makes this again."""
+        sources = {"stride": list(self.strides), "body": list(self.bodies)}
+        return asdict(self.task) | sources | {"terms": list(self.own_terms)}
+
+    def changed(self, keywords: Mapping[str, Any]) -> "Setup":
+        """With some keywords laid over it."""
+        base = {name: value for name, value in self.keywords().items() if name != "terms"}
+        return _assemble(base, keywords, self.own_terms)
 
 
-_RANGES = [field.name for field in fields(Task) if field.type in (Range, Range | None)]
-_SOURCES = ("stride", "body")
-
-
-def load_setup(preset: str, task: PathLike | None, keywords: Mapping[str, Any]) -> Setup:
-    """A preset, under the user's task file, under keywords."""
-    values = read_task(preset)
-    if task is not None:
-        values = merge(values, read_task(task))
-    check_keywords(keywords)
-    values = merge(values, given(keywords))
-    strides = sorted(map(_load_stride, _listed(values.pop("stride"))), key=lambda s: s.speed)
-    bodies = [b if isinstance(b, Model) else Model.load(b) for b in _listed(values.pop("body", []))]
-    for name in _RANGES:
-        if isinstance(values.get(name), numbers.Real):
-            values[name] = (values[name], values[name])
-    settings = build(Task, values, "Task" if task is None else str(task))
-    if not strides:
-        raise InputError("stride is an empty list. Give at least one.")
-    setup = Setup(settings, tuple(strides), tuple(bodies) or (strides[0].model,))
-    _check(setup, ranges_over_speed=preset == "speed")
+def load_setup(preset: str, task: Any, keywords: Mapping[str, Any]) -> Setup:
+    """A preset, under the user's task (a file, a `Task` or a mapping), under keywords."""
+    setup = _assemble(read_task(preset), {**keywords, "task": task}, ())
+    if preset == "speed" and len(setup.strides) == 1:
+        raise InputError(
+            "A commanded speed needs strides to blend. Give stride=[slow, fast, ...], or --stride "
+            "for each."
+        )
     return setup
 
 
 def check_keywords(keywords: Mapping[str, Any]) -> None:
     """Raise if any is not a setting of the environments."""
-    known = [*_SOURCES, "task", *(field.name for field in fields(Task))]
-    for name in keywords.keys() - known:
-        raise unknown("keyword", name, known)
+    for name in keywords.keys() - KEYWORDS:
+        raise unknown("keyword", name, KEYWORDS)
 
 
-def read_task(source: PathLike) -> dict[str, Any]:
-    """A task's settings, with the files that it names taken from its own folder."""
+def given_settings(keywords: Mapping[str, Any]) -> dict[str, Any]:
+    """As plain data, without those that are None. For `friction`, None is a value: the body's."""
+    return {
+        name: dict(vars(value))
+        if name == "reward_weights" and is_dataclass(value)
+        else plain(value)
+        for name, value in keywords.items()
+        if value is not None or name == "friction"
+    }
+
+
+def read_task(source: Any) -> dict[str, Any]:
+    """A task's settings. The files that a task file names are taken from its own folder."""
+    if isinstance(source, Task | Mapping):
+        return given_settings(vars(source) if isinstance(source, Task) else source)
+    if not isinstance(source, str | Path):
+        raise InputError(f"task must be a TOML file, a Task or a mapping, not {source!r}.")
     values = read_preset("tasks", "task", source, FORMAT_VERSION)
     values = {key.strip().lower(): value for key, value in values.items()}
     for name in values.keys() & _SOURCES:
-        items = _listed(values[name])
         values[name] = [
             Path(source).parent / item if isinstance(item, str) and Path(item).suffix else item
-            for item in items
+            for item in choosing.listed(values[name])
         ]
     return values
 
 
-def _listed(value: Any) -> list[Any]:
-    return list(value) if isinstance(value, list | tuple) or np.ndim(value) else [value]
+def _assemble(base: dict[str, Any], keywords: Mapping[str, Any], known: tuple[Term, ...]) -> Setup:
+    check_keywords(keywords)
+    keywords = dict(keywords)
+    source = keywords.pop("task", None)
+    where = str(source) if isinstance(source, str | Path) else "Task"
+    layers = {} if source is None else read_task(source), given_settings(keywords)
+    added = [term for layer in layers for term in choosing.listed(layer.pop("terms", []))]
+    given = merge(*layers)
+    values = merge(base, given)
+
+    strides = sorted(map(_load_stride, choosing.listed(values.pop("stride", []))), key=_speed)
+    bodies = [_load_body(body) for body in choosing.listed(values.pop("body", []))]
+    for name in RANGES:
+        if isinstance(values.get(name), numbers.Real):
+            values[name] = (values[name], values[name])
+    own = choosing.name_terms(
+        values, added, known, chosen=given.keys() & {*LISTS, *choosing.SINGLES}
+    )
+    task = build(Task, values, where)
+    terms = choosing.resolve(vars(task), own)
+    task = replace(task, **choosing.settings_of(task, terms, given, base))
+    bodies = bodies or [strides[0].model if strides else Model.load()]
+    own = tuple(term for term in terms.values() if term in own)
+    _check(setup := Setup(task, tuple(strides), tuple(bodies), own))
+    return setup
+
+
+def _speed(stride: Stride) -> float:
+    return stride.speed
 
 
 def _load_stride(source: Any) -> Stride:
@@ -132,17 +176,20 @@ def _load_stride(source: Any) -> Stride:
     raise InputError(f"stride must be a shipped speed, a file or a Stride, not {source!r}.")
 
 
-def _check(setup: Setup, ranges_over_speed: bool) -> None:
+def _load_body(source: Any) -> Model:
+    if not isinstance(source, Model | str | Path):
+        raise InputError(f"body must be a preset, a TOML file or a Model, not {source!r}.")
+    return source if isinstance(source, Model) else Model.load(source)
+
+
+def _check(setup: Setup) -> None:
     task, strides, bodies = setup
-    for name in _RANGES:
+    for name in RANGES:
         if (pair := getattr(task, name)) and pair[0] > pair[1]:
             raise InputError(f"{name} must run from low to high, not {list(pair)}.")
-    if ranges_over_speed and len(strides) == 1:
-        raise InputError(
-            "A commanded speed needs strides to blend. Give stride=[slow, fast, ...], or --stride "
-            "for each."
-        )
-    if len(strides) > 1 and task.action_span == "step":
+    for part in setup.parts:
+        part.check(setup)
+    if len(strides) != 1 and task.action_span == "step":
         raise InputError("action_span='step' needs one stride, as steps must be of one duration.")
     if any(b.speed - a.speed < 0.01 for a, b in pairwise(strides)):
         raise InputError("Two of the strides have the same speed. Remove one.")
@@ -155,6 +202,7 @@ def _check(setup: Setup, ranges_over_speed: bool) -> None:
                     f"{_describe(stride.model)}, which differs from {_describe(body)}. Solve one "
                     "with `stridegym solve --body`, or pass allow_other_body=True."
                 )
+    warn_if_unstable(task, strides, bodies)
 
 
 def _describe(model: Model) -> str:

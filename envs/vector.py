@@ -8,13 +8,16 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
-from stridegym.core.engine.sheet import NOW
 from stridegym.core.errors import InputError, unknown
-from stridegym.core.files import PathLike
-from stridegym.core.simulator import checked_array
-from stridegym.envs import views
+from stridegym.core.settings import convert, plain
+from stridegym.envs import snapshots
 from stridegym.envs.batch import RunnerBatch
+from stridegym.envs.crowd import Crowd
 from stridegym.envs.kernel import layout
+from stridegym.envs.options import for_each
+from stridegym.envs.pictures import HEIGHT, WIDTH, Pictured
+from stridegym.envs.seeding import seeds_for
+from stridegym.envs.snapshots import Snapshot
 from stridegym.envs.task import load_setup
 
 _AUTORESETS = {
@@ -22,20 +25,23 @@ _AUTORESETS = {
     AutoresetMode.SAME_STEP: layout.SAME_STEP,
     AutoresetMode.DISABLED: layout.NO_AUTORESET,
 }
-_MASK_KEYS = tuple(f"_{key}" for key in (*layout.INFO, "reason"))
-_REASONS = np.array(list(layout.REASONS), dtype=object)
 
 
-class RunnerVectorEnv(VectorEnv):
+class RunnerVectorEnv(Crowd, Pictured, VectorEnv):  # type: ignore[override]
     """Many runners, stepped in vector lanes. Each behaves exactly as a `RunnerEnv` would.
 
     Args:
         num_envs: The number of runners.
-        num_threads: Threads that share a step. Results do not depend on it.
+        num_threads: Threads that share a step, up to the number of cores. Results do not depend
+            on it.
         max_episode_steps: Truncate episodes after this many steps; None never does.
         autoreset_mode: A member of `AutoresetMode`, or its name or value.
         render_mode: "rgb_array" or None.
-        preset, task, **settings: As for `RunnerEnv`. `body` may list one for each runner.
+        render_runners: The indices of those whom `render` draws; by default all.
+        numeric_info: `info` holds only arrays of numbers. `info["reason"]` is then an index into
+            `reasons`, and `info["final_obs"]` has a row for every runner.
+        preset, task, width, height, **settings: As for `RunnerEnv`. `body` may list one for each
+            runner.
     """
 
     metadata: dict[str, Any] = {  # noqa: RUF012
@@ -52,39 +58,44 @@ class RunnerVectorEnv(VectorEnv):
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         render_mode: str | None = None,
         preset: str = "runner",
-        task: PathLike | None = None,
+        task: Any = None,
+        *,
+        width: int = WIDTH,
+        height: int = HEIGHT,
+        render_runners: Sequence[int] | None = None,
+        numeric_info: bool = False,
         **settings: Any,
     ) -> None:
-        if render_mode not in (None, "rgb_array"):
-            raise unknown("render_mode of a vector environment", render_mode, ["rgb_array"])
-        self.autoreset_mode = _autoreset_mode(autoreset_mode)
-        self.setup = load_setup(preset, task, settings)
-        self.batch = batch = RunnerBatch(
-            self.setup,
-            num_envs,
-            num_threads,
-            max_episode_steps or 0,
-            _AUTORESETS[self.autoreset_mode],
-        )
-        self.num_envs, self.render_mode = batch.count, render_mode
+        self.render_mode, self.width, self.height = render_mode, width, height
+        self.numeric_info = convert(bool, numeric_info, {}, "numeric_info")
+        mode, setup = _autoreset_mode(autoreset_mode), load_setup(preset, task, settings)
+        super().__init__(batch := RunnerBatch(setup, num_envs, num_threads, 0, _AUTORESETS[mode]))
+        self.max_episode_steps, self.render_runners = max_episode_steps, render_runners
         self.metadata = self.metadata | {
             "render_fps": 60 / batch.action_frames,
-            "autoreset_mode": self.autoreset_mode,
+            "autoreset_mode": mode,
         }
-        self.single_observation_space = batch.observation_space
-        self.single_action_space = batch.action_space
-        self.observation_space = batch_space(batch.observation_space, batch.count)
-        self.action_space = batch_space(batch.action_space, batch.count)
+        self.single_observation_space = batch.program.observation_space
+        self.single_action_space = batch.program.action_space
+        self.observation_space = batch_space(self.single_observation_space, batch.count)
+        self.action_space = batch_space(self.single_action_space, batch.count)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_viewer": None}
 
     @property
-    def q(self) -> np.ndarray:
-        """A copy of the coordinates, a row a runner."""
-        return self.batch.rows(NOW.q, layout.DOF)
+    def autoreset_mode(self) -> AutoresetMode:
+        """It is fixed, as wrappers have read it."""
+        return next(mode for mode, code in _AUTORESETS.items() if code == self.batch.autoreset)
 
     @property
-    def v(self) -> np.ndarray:
-        """A copy of the velocities, a row a runner."""
-        return self.batch.rows(NOW.v, layout.DOF)
+    def render_runners(self) -> Sequence[int]:
+        """The indices of those whom `render` draws."""
+        return self._render_runners
+
+    @render_runners.setter
+    def render_runners(self, indices: Any) -> None:
+        self._render_runners = self.chosen(indices, "render_runners")
 
     def reset(
         self,
@@ -92,28 +103,28 @@ class RunnerVectorEnv(VectorEnv):
         seed: int | Sequence[int | None] | None = None,
         options: dict[str, Any] | None = None,
     ) -> tuple[np.ndarray, dict[str, Any]]:
-        """Start episodes: all, or those in `options["reset_mask"]`. Runner i gets `seed + i`."""
-        options = dict(options or {})
+        """Start episodes: all, or those in `options["reset_mask"]`. Runner i gets `seed + i`.
+
+        Any other option is one value for all, or lists one for each runner.
+        """
+        batch, options = self.batch, plain(options or {})
+        if not isinstance(options, dict):
+            raise InputError(f"options must be a mapping, not {options!r}.")
         mask = np.asarray(options.pop("reset_mask", np.ones(self.num_envs, bool)))
         if mask.dtype != bool or mask.shape != (self.num_envs,) or not mask.any():
             raise InputError(f"reset_mask must be {self.num_envs} booleans, at least one true.")
-        if not (self.batch.has_started or mask.all()):
+        if not (batch.has_started or mask.all()):
             raise InputError("The first reset must start every runner. Leave out reset_mask.")
-        if isinstance(seed, int | np.integer):
-            super().reset(seed=int(seed))
-            seed = range(seed, seed + self.num_envs)
-        if seed is not None and len(seed) != self.num_envs:
-            raise InputError(f"Give one seed, or {self.num_envs} of them, not {len(seed)}.")
-        self.batch.reset(seed, options, mask)
-        world = self.batch.world
-        return world.observations[0].copy(), _info(world.reports[0], mask)
+        seeds = seeds_for(self, seed, batch.count, batch.has_started, bool(mask.all()))
+        batch.reset(seeds, for_each(options, batch.count) if options else (), mask)
+        return batch.world.observations[0].copy(), self._info(batch.world.reports[0], mask)
 
     def step(
         self, actions: ArrayLike
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
-        """Follow one torque profile for each runner."""
+        """Carry out an action for each runner."""
         batch, world = self.batch, self.batch.world
-        if self.autoreset_mode is AutoresetMode.DISABLED and world.runners["ended"].any():
+        if batch.autoreset == layout.NO_AUTORESET and world.memory[:, layout.ENDED].any():
             raise InputError(
                 "An episode has ended and autoreset is disabled. "
                 "Call reset(options={'reset_mask': terminated | truncated}) first."
@@ -121,30 +132,50 @@ class RunnerVectorEnv(VectorEnv):
         batch.set_actions(actions, world.actions.shape)
         batch.step()
         terminated, truncated = world.endings.copy()
-        info = _info(world.reports[0])
-        if self.autoreset_mode is AutoresetMode.SAME_STEP and world.endings.any():
+        info = self._info(world.reports[0])
+        if batch.autoreset == layout.SAME_STEP and world.endings.any():
             ended = terminated | truncated
-            finals = np.full(self.num_envs, None, dtype=object)
-            for index in np.flatnonzero(ended):
-                finals[index] = world.observations[1, index].copy()
-            info |= {"final_obs": finals, "_final_obs": ended}
-            info |= {"final_info": _info(world.reports[1], ended), "_final_info": ended.copy()}
+            info |= {"final_obs": self._final_observations(ended), "_final_obs": ended}
+            info |= {"final_info": self._info(world.reports[1], ended), "_final_info": ended.copy()}
         return world.observations[0].copy(), world.rewards.copy(), terminated, truncated, info
 
-    def push(self, impulses: ArrayLike) -> None:
-        """Apply an impulse (x, y), in N s, to each runner's trunk."""
-        for index, (x, y) in enumerate(checked_array(impulses, "impulses", (self.num_envs, 2))):
-            if x or y:
-                self.batch.push(index, x, y)
+    def _final_observations(self, ended: np.ndarray) -> np.ndarray:
+        last = self.batch.world.observations[1]
+        if self.numeric_info:
+            return np.where(ended[:, None], last, np.float32(0))
+        finals = np.full(self.num_envs, None, dtype=object)
+        for index in np.flatnonzero(ended):
+            finals[index] = last[index].copy()
+        return finals
+
+    def _info(self, reports: np.ndarray, mask: np.ndarray | None = None) -> dict[str, Any]:
+        """Gymnasium's form: an array for each key, and a mask of the runners that it holds for."""
+        keys, mask_keys, reasons = self.batch.program.vector_info
+        values = reports.copy() if mask is None else np.where(mask, reports, 0.0)
+        masks = np.empty(reports.shape, bool)
+        masks[:] = True if mask is None else mask
+        info = dict(zip(keys, values, strict=True))
+        info["reason"] = values[-1].astype(np.int64)
+        if not self.numeric_info:
+            info["reason"] = reasons[info["reason"]]
+            if mask is not None:
+                info["reason"][~mask] = None
+        info.update(zip(mask_keys, masks, strict=True))
+        return info
+
+    def snapshot(self) -> Snapshot:
+        """The exact state of all runners, from which `restore` continues bit for bit."""
+        return snapshots.take(self.batch, self)
+
+    def restore(self, snapshot: Snapshot) -> None:
+        """Return to a snapshot of as many runners with the same settings."""
+        snapshots.restore(self.batch, self, snapshot)
 
     def render(self) -> Any:
-        """An RGB array for each runner."""
+        """An RGB array for each of `render_runners`."""
         if self.render_mode is None:
             return None
-        from stridegym.envs.drawing import Viewer
-
-        viewer = Viewer(window=False)
-        return tuple(viewer.show(views.scene(self.batch, i)) for i in range(self.num_envs))
+        return tuple(self._show(self.runner(index).scene()) for index in self.render_runners)
 
     def close_extras(self, **kwargs: Any) -> None:
         """Stop the threads."""
@@ -157,16 +188,3 @@ def _autoreset_mode(value: AutoresetMode | str) -> AutoresetMode:
         if value is mode or str(value).lower() in (mode.name.lower(), mode.value.lower()):
             return mode
     raise unknown("autoreset_mode", value, [mode.value for mode in AutoresetMode])
-
-
-def _info(reports: np.ndarray, mask: np.ndarray | None = None) -> dict[str, Any]:
-    """Gymnasium's form: an array for each key, and a mask of the runners that it holds for."""
-    values = reports.copy() if mask is None else np.where(mask, reports, 0.0)
-    masks = np.empty(reports.shape, bool)
-    masks[:] = True if mask is None else mask
-    info = dict(zip(layout.INFO, values, strict=False))
-    info["reason"] = _REASONS[values[layout.REASON].astype(np.intp)]
-    if mask is not None:
-        info["reason"][~mask] = None
-    info.update(zip(_MASK_KEYS, masks, strict=True))
-    return info

@@ -63,14 +63,13 @@ def reference_actions(envs: RunnerVectorEnv) -> np.ndarray:
     task, strides, bodies = envs.setup
     if task.add_stride_torques:
         return np.zeros(envs.action_space.shape)
-    runners = envs.batch.world.runners
-    place = np.interp(runners["speed"], [s.speed for s in strides], range(len(strides)))
+    place = np.interp(envs.commanded_speed, [s.speed for s in strides], range(len(strides)))
     torques = np.zeros((envs.num_envs, *strides[0].torques.shape[1:]))
     for index, stride in enumerate(strides):
-        frames = np.rint((runners["phase"] + stride.touchdown / stride.period) * stride.frames)
+        frames = np.rint((envs.phase + stride.touchdown / stride.period) * stride.frames)
         weights = np.maximum(1 - abs(place - index), 0)[:, None, None]
         torques += weights * stride.torques[frames.astype(int) % stride.frames]
-    torques = np.where(runners["mirrored"][:, None, None], torques[..., MIRROR_JOINTS], torques)
+    torques = np.where(envs.mirrored[:, None, None], torques[..., MIRROR_JOINTS], torques)
     return (torques / bodies[0].torque_limits).reshape(envs.num_envs, -1)
 
 
@@ -79,7 +78,7 @@ def merits(envs: RunnerVectorEnv, candidates: list[dict[str, float]], seed: int)
     law = GainLaw(envs.setup, [gains for gains in candidates for _ in range(EPISODES)])
     observations, _ = envs.reset(seed=[*range(seed, seed + EPISODES)] * len(candidates))
     running, totals = np.ones(envs.num_envs, bool), np.zeros(envs.num_envs)
-    steps = FRAMES // envs.batch.action_frames
+    steps = FRAMES // envs.setup.action_frames
     for _ in range(steps):
         observations, rewards, ended, _, _ = envs.step(reference_actions(envs) + law(observations))
         totals += running * (1 + rewards) / (2 * steps)

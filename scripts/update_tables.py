@@ -1,7 +1,7 @@
-"""Write the tables of docs/environments.md from the layout that the code uses."""
+"""Write the tables of the manual's pages on environments and terms from the tasks' own terms."""
 
 import dataclasses
-import itertools
+import inspect
 import json
 import re
 from collections.abc import Iterable, Sequence
@@ -9,16 +9,15 @@ from pathlib import Path
 
 import stridegym
 from stridegym.core import Model
-from stridegym.envs import spaces
-from stridegym.envs.batch import ResetOptions
-from stridegym.envs.kernel import layout
-from stridegym.envs.task import RewardWeights, Task, load_setup
+from stridegym.envs.options import ResetOptions
+from stridegym.envs.settings import LISTS, SETTINGS, SINGLES
+from stridegym.envs.spaces import describe
+from stridegym.envs.task import load_setup
+from stridegym.envs.terms import Term, catalog
+from stridegym.envs.terms.runner import Runner
 
-PAGE = Path(__file__).parents[1] / "docs" / "environments.md"
-SETUPS = {
-    env_id.removeprefix("stridegym/"): load_setup(preset, None, {})
-    for env_id, preset in stridegym.ENVIRONMENTS.items()
-}
+PAGES = [Path(__file__).parents[1] / "docs" / name for name in ("environments.md", "terms.md")]
+SETUPS = {preset: load_setup(preset, None, {}) for preset in stridegym.ENVIRONMENTS.values()}
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
@@ -44,44 +43,47 @@ def actions() -> str:
     )
 
 
-def observations() -> str:
-    cells: dict[tuple[str, str, str], dict[str, str]] = {}
-    for name, setup in SETUPS.items():
-        entries = enumerate(spaces.observation_entries(setup))
-        for (group, unit), run in itertools.groupby(entries, lambda e: (e[1].group, e[1].unit)):
-            indices, members = zip(*run, strict=True)
-            span = f"{indices[0]}–{indices[-1]}" if len(indices) > 1 else str(indices[0])
-            cells.setdefault((group, ", ".join(m.name for m in members), unit), {})[name] = span
-    rows = [(*key, *(spans.get(name, "") for name in SETUPS)) for key, spans in cells.items()]
-    return table(["What", "Entries", "Unit", *SETUPS], rows)
+def terms(kind: str) -> str:
+    """The shipped terms of a kind, and what each is in each task that has it."""
+    rows = []
+    for term in (term for term in catalog.shipped().values() if term.kind == kind):
+        tasks: dict[str, list[str]] = {}
+        for name, setup in SETUPS.items():
+            if (use := _use(term, name)) is not None and (kind, term.name) in setup.terms:
+                tasks.setdefault(use, []).append(name)
+        uses = [
+            ("all" if len(names) == len(SETUPS) else ", ".join(names)) + (f": {use}" if use else "")
+            for use, names in tasks.items()
+        ]
+        own = [f"`{n}` {f.default} {f.metadata['help']}" for n, f in term.fields.items()]
+        rows.append((f"`{term.name}`", term.help.rstrip("."), "; ".join(own), "; ".join(uses)))
+    title = {"reward": "Weight in", "observation": "Indices in"}.get(kind, "In")
+    columns = list(zip((kind.capitalize(), "Meaning", "Own settings", title), *rows, strict=True))
+    header, *rows = zip(*(column for column in columns if any(column[1:])), strict=True)
+    return table(header, rows)
 
 
-def rewards() -> str:
-    terms = zip(
-        dataclasses.fields(RewardWeights), layout.REWARD_WIDTHS, layout.REWARD_UNITS, strict=True
-    )
-    rows = [
-        (
-            f"`{field.name}`",
-            field.metadata["help"],
-            f"{width:g} {unit}",
-            *(getattr(setup.task.reward_weights, field.name) for setup in SETUPS.values()),
-        )
-        for field, width, unit in terms
-    ]
-    return table(["Term", "Error", "Width", *SETUPS], rows)
+def _use(term: Term, task: str) -> str | None:
+    if term.kind == "reward":
+        return str(getattr(SETUPS[task].task.reward_weights, term.name, ""))
+    if term.kind != "observation":
+        return ""
+    span = describe(SETUPS[task]).observation_slices.get(term.name)
+    return span and f"{span.start}" + f"–{span.stop - 1}" * (span.stop - span.start > 1)
 
 
 def settings() -> str:
     rows = []
-    for field in dataclasses.fields(Task):
-        if field.name == "reward_weights":
-            rows.append((f"`{field.name}`", field.metadata["help"], "as above", ""))
+    for name, field in SETTINGS.items():
+        if name in (*LISTS, *SINGLES, "reward_weights", "term_settings"):
             continue
-        values = {name: getattr(setup.task, field.name) for name, setup in SETUPS.items()}
-        others = [f"{n}: `{json.dumps(v)}`" for n, v in values.items() if v != field.default]
+        tasks: dict[str, list[str]] = {}
+        for task, setup in SETUPS.items():
+            if (value := getattr(setup.task, name)) != field.default:
+                tasks.setdefault(json.dumps(value), []).append(task)
+        others = [f"{', '.join(names)}: `{value}`" for value, names in tasks.items()]
         default = "" if field.default is None else f"`{json.dumps(field.default)}`"
-        rows.append((f"`{field.name}`", field.metadata["help"], default, "; ".join(others)))
+        rows.append((f"`{name}`", field.metadata["help"], default, "; ".join(others)))
     return table(["Setting", "Meaning", "Default", "Except in"], rows)
 
 
@@ -89,20 +91,26 @@ def glossary(title: str, meanings: dict[str, str]) -> str:
     return table([title, "Meaning"], [(f"`{key}`", text) for key, text in meanings.items()])
 
 
+def runner() -> str:
+    """The members whose docstrings are phrases. Those that are sentences are for hooks."""
+    docs = {name: inspect.getdoc(value) for name, value in vars(Runner).items() if name[0] != "_"}
+    phrases = {name: doc for name, doc in docs.items() if doc and not doc.endswith(".")}
+    return glossary("`runner.`", {name: " ".join(doc.split()) for name, doc in phrases.items()})
+
+
 def updated(page: str) -> str:
     options = {field.name: field.metadata["help"] for field in dataclasses.fields(ResetOptions)}
     tables = {
-        "actions": actions(),
-        "observations": observations(),
-        "rewards": rewards(),
+        "joints": actions(),
         "settings": settings(),
         "options": glossary("Option", options),
-        "reasons": glossary("Reason", layout.REASONS),
-        "info": glossary("Key", layout.INFO),
+        "runner": runner(),
+        **{kind: terms(kind) for kind in (LISTS | SINGLES).values()},
     }
     pattern = r"(<!-- table: (\w+) -->\n).*?(<!-- end -->)"
     return re.sub(pattern, lambda m: f"{m[1]}\n{tables[m[2]]}\n{m[3]}", page, flags=re.DOTALL)
 
 
 if __name__ == "__main__":
-    PAGE.write_text(updated(PAGE.read_text(encoding="utf-8")), encoding="utf-8")
+    for page in PAGES:
+        page.write_text(updated(page.read_text(encoding="utf-8")), encoding="utf-8")

@@ -8,10 +8,13 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from stridegym.agents.controllers.controller import NotApplicableError
 from stridegym.core import anatomy
+from stridegym.core.body.anatomy import DOF, FIRST_JOINT
 from stridegym.core.files import read_preset
-from stridegym.envs.kernel.layout import DOF, FIRST_JOINT, JOINTS, POSITION_UNITS, VELOCITY_UNITS
+from stridegym.envs.spaces import describe
 from stridegym.envs.task import Setup
+from stridegym.envs.terms.scales import POSITION_UNITS, VELOCITY_UNITS
 
 FORMAT_VERSION = 1
 END_SHARE = "end_share"
@@ -48,7 +51,10 @@ class GainLaw:
 
     def __init__(self, setup: Setup, gains: Sequence[Gains]) -> None:
         self._task = setup.task
-        scale = -_UNITS / setup.bodies[0].torque_limits[:, None]
+        if setup.task.observations[:3] != ("position_error", "velocity_error", "contacts"):
+            raise NotApplicableError("It needs observations that start with the errors in q and v.")
+        self._side = describe(setup).observation_slices.get("side", slice(0)).start
+        scale = -_UNITS / setup.action.torque_scales(setup)[:, None]
         self._matrices = np.array([_matrices(each) for each in gains]) * scale
         ends = np.array([each[END_SHARE] for each in gains])
         points = setup.task.control_points
@@ -66,13 +72,13 @@ class GainLaw:
         """By runner, control point and sole: as sensed, or over a whole footstep as expected."""
         if self._task.action_span == "frame":
             return observations[:, None, len(_UNITS) : len(_UNITS) + 2] > 0
-        landing = np.zeros(len(observations)) if self._task.mirror else observations[:, -1]
+        landing = np.zeros(len(observations)) if self._task.mirror else observations[:, self._side]
         return (self._times < _STANCE_SHARE)[:, None] & (landing[:, None, None] == [0, 1])
 
 
 def _matrices(gains: Gains) -> np.ndarray:
     """From errors to torques, in swing and in stance."""
-    matrices = np.zeros((2, JOINTS, len(_UNITS)))
+    matrices = np.zeros((2, len(anatomy.JOINTS), len(_UNITS)))
     for name in gains.keys() - {END_SHARE}:
         group, error = name.split(".")
         mode, _, kind = group.rpartition("_")

@@ -6,11 +6,10 @@ import numpy as np
 
 from stridegym.agents.controllers import ilqr
 from stridegym.agents.controllers.controller import NotApplicableError
-from stridegym.agents.controllers.tracking import TrackingProblem
+from stridegym.agents.controllers.tracking import JOINTS, TrackingProblem
 from stridegym.core.errors import SolveError
 from stridegym.core.settings import build, setting
 from stridegym.envs import RunnerEnv
-from stridegym.envs.kernel.layout import JOINTS
 
 
 @dataclass(frozen=True)

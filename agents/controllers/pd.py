@@ -18,7 +18,9 @@ class _GainController:
         """There is nothing to forget."""
 
     def __call__(self, observation: np.ndarray) -> np.ndarray:
-        action = self._env.reference_action() + self._law(observation[None])[0]
+        action = self._env.reference_action().astype(float)
+        correction = self._law(observation[None])[0]
+        action[: len(correction)] += correction
         return action.clip(-1.0, 1.0).astype(np.float32)
 
 

@@ -1,18 +1,16 @@
 """LQR from one footstep to the next, for tasks whose action lasts a footstep."""
 
-from dataclasses import replace
-
 import numpy as np
 from scipy.linalg import solve_discrete_are
 
 from stridegym.core import anatomy
-from stridegym.core.engine.sheet import NOW
+from stridegym.core.body.anatomy import DOF
 from stridegym.core.strides.feedback import POSITION_SCALES, VELOCITY_SCALES
-from stridegym.envs import RunnerEnv, Task, views
-from stridegym.envs.batch import RunnerBatch
-from stridegym.envs.kernel.layout import DOF, JOINTS
+from stridegym.envs import RunnerEnv
+from stridegym.envs.fitting import fit_profile
 from stridegym.envs.task import Setup
 
+JOINTS = len(anatomy.JOINTS)
 _SCALES = np.concatenate([POSITION_SCALES, VELOCITY_SCALES])[1:]  # without hip x
 _MIRROR = np.concatenate([anatomy.MIRROR_COORDINATES, DOF + anatomy.MIRROR_COORDINATES])[1:] - 1
 _NUDGE = 1e-3
@@ -41,7 +39,10 @@ class StepLqrController:
         change = (self._gain @ (error[_MIRROR] if left else error)).reshape(-1, JOINTS)
         if left and not env.task.mirror:
             change = change[:, anatomy.MIRROR_JOINTS]
-        return (env.reference_action() + change.ravel()).clip(-1.0, 1.0).astype(np.float32)
+        setup, action = env.setup, env.reference_action().astype(float)
+        per_share = setup.bodies[0].torque_limits / setup.action.torque_scales(setup)
+        action[: change.size] += (change * per_share).ravel()
+        return action.clip(-1.0, 1.0).astype(np.float32)
 
 
 def _gain(setup: Setup) -> np.ndarray:
@@ -57,23 +58,25 @@ def _gain(setup: Setup) -> np.ndarray:
 
 def _linearize(setup: Setup) -> np.ndarray:
     """The scaled error after each frame of a right step, by its first error and its action."""
-    task, (stride,), _ = setup
+    task, (stride,), bodies = setup
     kept = ("action_span", "control_points", "add_stride_torques", "stiffness", "damping_time")
-    undisturbed = replace(Task(), **{name: getattr(task, name) for name in kept})
-    batch = RunnerBatch(setup._replace(task=undisturbed), 1)
-    action = views.fit_profile(stride.torques[: batch.action_frames], task.control_points)
-    action = (action / setup.bodies[0].torque_limits).ravel() * (not task.add_stride_torques)
+    env = RunnerEnv(
+        stride=stride,
+        body=bodies[0],
+        allow_other_body=True,
+        **{name: getattr(task, name) for name in kept},
+    )
+    action = fit_profile(stride.torques[: setup.action_frames], task.control_points)
+    action = (action / bodies[0].torque_limits).ravel() * (not task.add_stride_torques)
 
     def run(change: np.ndarray) -> np.ndarray:
         start = np.concatenate([stride.q[0], stride.v[0]])
         start[1:] += change[: len(_SCALES)] * _SCALES
-        batch.reset([0], {"phase": 0.0, "noise": 0.0, "q": start[:DOF], "v": start[DOF:]})
-        batch.set_actions(action + change[len(_SCALES) :], action.shape)
-        states = []
-        for frame in range(batch.action_frames):
-            batch.step(frame, frame + 1)
-            states.append(np.hstack([batch.rows(NOW.q, DOF), batch.rows(NOW.v, DOF)])[0, 1:])
-        return np.array(states) / _SCALES
+        env.reset(options={"phase": 0.0, "noise": 0.0, "q": start[:DOF], "v": start[DOF:]})
+        states: list[np.ndarray] = []
+        env.on_frame = lambda: states.append(np.hstack([env.simulator.q, env.simulator.v])[1:])
+        env.step(action + change[len(_SCALES) :])
+        return np.array(states + states[-1:] * (setup.action_frames - len(states))) / _SCALES
 
     nudges = _NUDGE * np.eye(len(_SCALES) + len(action))
     return np.stack([run(nudge) - run(-nudge) for nudge in nudges], axis=-1) / (2 * _NUDGE)

@@ -6,14 +6,14 @@ import numpy as np
 
 from stridegym.agents.controllers.ilqr import Expansion, Plan
 from stridegym.agents.controllers.lqr import feedback_about
-from stridegym.core import Stride
+from stridegym.core import Stride, anatomy
 from stridegym.core.frame_map import FrameMap
 from stridegym.core.strides.feedback import cost_matrices
-from stridegym.envs import RunnerEnv, tables
-from stridegym.envs.kernel import reference
-from stridegym.envs.kernel.layout import DOF, JOINTS
+from stridegym.envs import RunnerEnv
+from stridegym.envs.reference import Reference
 
-STATE_SIZE = 2 * DOF
+JOINTS = len(anatomy.JOINTS)
+STATE_SIZE = 2 * anatomy.DOF
 
 
 class TrackingProblem:
@@ -27,7 +27,7 @@ class TrackingProblem:
     def __init__(self, env: RunnerEnv, horizon: int, staleness: float) -> None:
         self._env, self._horizon, self._staleness = env, horizon, staleness
         self._held = env.task.control_points == 1
-        self._strides, self._table = tables.pack_strides(env.setup.strides)
+        self._reference = Reference.of(env.setup.strides)
         body = env.setup.bodies[0]
         self._frame_map = FrameMap(body)
         self._feedback = {s: feedback_about(s, self._held) for s in env.setup.strides}
@@ -109,9 +109,7 @@ class TrackingProblem:
         return [(s, s.frame_at(self._phases[knot]), weight) for s, weight in self._blend]
 
     def _target(self, knot: int) -> np.ndarray:
-        state = np.empty(STATE_SIZE)
-        speed = self._env.commanded_speed
-        reference.read_state(self._strides, self._table, speed, self._phases[knot], state)
+        state = self._reference.state(self._env.commanded_speed, self._phases[knot])
         torques = sum(weight * s.torques[frame].ravel() for s, frame, weight in self._frames(knot))
         return np.concatenate([state, self._fit @ torques])
 

@@ -6,8 +6,7 @@ import gymnasium
 import numpy as np
 
 from stridegym.agents.policy import Policy
-from stridegym.envs.batch import RunnerBatch
-from stridegym.envs.kernel import layout
+from stridegym.envs import RunnerVectorEnv
 from stridegym.envs.task import Setup
 
 FIRST_SEED = 1 << 40
@@ -18,30 +17,31 @@ class Score(NamedTuple):
     """Of the policy without its exploration noise."""
 
     survival: float
-    """The share of episodes that lasted to the time limit."""
+    """The share of episodes that lasted to the time limit, or ended in success."""
     mean_return: float
     mean_length: float
     speed_error: float
-    """RMS of the centre of mass's speed less the commanded speed, m/s."""
+    """RMS of the centre of mass's speed less the commanded speed, m/s; 0 with no command."""
 
 
 def evaluate(policy: Policy, setup: Setup, episodes: int, first_seed: int = FIRST_SEED) -> Score:
     """Run one episode for each seed, from `first_seed` on."""
     limit = gymnasium.spec(policy.interface.env_id).max_episode_steps
     assert limit is not None
-    batch = RunnerBatch(setup, episodes, autoreset=layout.SAME_STEP)
-    batch.reset(range(first_seed, first_seed + episodes))
-    world, running = batch.world, np.ones(episodes, bool)
-    total = squares = steps = 0.0
+    envs = RunnerVectorEnv(episodes, **setup.keywords())
+    observations, running = envs.reset(seed=first_seed)[0], np.ones(episodes, bool)
+    total = squares = steps = successes = 0.0
     for _ in range(limit):
-        world.actions[:] = policy(world.observations[0])
-        batch.step()
-        reports = np.where(world.endings[0], world.reports[1], world.reports[0])
-        total += world.rewards @ running
-        squares += (reports[layout.SPEED] - reports[layout.COMMANDED_SPEED]) ** 2 @ running
+        observations, rewards, terminated, _, info = envs.step(policy(observations))
+        total += rewards @ running
+        if {"speed", "commanded_speed"} <= info.keys():
+            squares += (info["speed"] - info["commanded_speed"]) ** 2 @ running
         steps += running.sum()
-        running &= ~world.endings[0]
+        if (ended := terminated & running).any():
+            successes += np.isin(info["reason"][ended], setup.successes).sum()
+            running &= ~ended
         if not running.any():
             break
-    figures = running.mean(), total / episodes, steps / episodes, np.sqrt(squares / steps)
+    survival = (running.sum() + successes) / episodes
+    figures = survival, total / episodes, steps / episodes, np.sqrt(squares / steps)
     return Score(*map(float, figures))

@@ -11,13 +11,15 @@ from pathlib import Path
 from typing import Any
 
 from stridegym.agents.environments import full_id, preset_of
-from stridegym.agents.learning.interface import SETTINGS, Interface
+from stridegym.agents.learning.interface import Interface, terms_of
 from stridegym.core import Model, Stride
 from stridegym.core.errors import InputError, require
 from stridegym.core.files import MAX_TOML_BYTES, PathLike, atomic_path, check_version, read_text
 from stridegym.envs.task import Setup, load_setup
+from stridegym.envs.terms.term import StandIn
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Version 2 added the terms. A run of version 1 has those of its id."""
 _RECORD = "run.json"
 _LOCK = ".lock"
 _RESULTS = ("latest.zip", "best.zip", "latest.npz", "best.npz", "curve.csv", "curve.png")
@@ -59,6 +61,7 @@ class RunFolder:
             keywords = record["task"] | {
                 "stride": [Stride.load(path / name) for name in record["strides"]],
                 "body": [Model.from_dict(body) for body in record["bodies"]] or None,
+                "terms": [StandIn(**term) for term in record.get("own_terms", [])],
             }
             setup = load_setup(preset_of(record["env_id"]), None, keywords)
             return cls(path, record["env_id"], record["algorithm"], record["training"], setup)
@@ -120,6 +123,7 @@ class RunFolder:
         names = [f"strides/reference-{index}.npz" for index in range(len(strides))]
         for stride, name in zip(strides, names, strict=True):
             stride.save(self.path / name, overwrite=True)
+        is_strides_own = strides and bodies == (strides[0].model,)
         record = {
             "format_version": FORMAT_VERSION,
             "env_id": self.env_id,
@@ -127,7 +131,8 @@ class RunFolder:
             "training": self.training,
             "task": asdict(task),
             "strides": names,
-            "bodies": [] if bodies == (strides[0].model,) else [b.to_dict() for b in bodies],
+            "bodies": [] if is_strides_own else [body.to_dict() for body in bodies],
+            "own_terms": [StandIn.record(term) for term in self.setup.own_terms],
             "versions": _versions(),
         }
         with atomic_path(self.path / _RECORD, overwrite=True) as temporary:
@@ -139,16 +144,15 @@ class RunFolder:
 
     def env_keywords(self, env_id: str | None = None) -> dict[str, Any]:
         """For `gym.make`: all of the settings, or, given an id, only those that a policy needs."""
-        task, strides, bodies = self.setup
-        sources = {"stride": list(strides), "body": list(bodies)}
+        keywords, setup = self.setup.keywords(), self.setup
         if env_id is None:
-            return asdict(task) | sources
+            return keywords
         other = load_setup(preset_of(env_id), None, {})
-        blends, spans = len(other.strides) > 1, other.task.action_span
-        is_another = full_id(env_id) != self.env_id
-        if is_another and (blends, spans) != (len(strides) > 1, task.action_span):
+        if full_id(env_id) != self.env_id and _kind(other) != _kind(setup):
             return {}  # a task of another kind stays as it is, and the policy is refused there
-        return {name: getattr(task, name) for name in (*SETTINGS, "allow_other_body")} | sources
+        needed = {name: keywords[name] for name in ("stride", "body", "allow_other_body")}
+        terms = [term for term in terms_of(setup) if term in setup.own_terms]
+        return self.interface.settings | needed | {"terms": terms}
 
     def best_policy(self) -> Path:
         """The file of the policy with the highest return so far."""
@@ -158,6 +162,10 @@ class RunFolder:
                 f"Go on with `stridegym train --out {self.path} --resume`."
             )
         return path
+
+
+def _kind(setup: Setup) -> tuple[int, str]:
+    return min(len(setup.strides), 2), setup.task.action_span
 
 
 def _versions() -> dict[str, str]:

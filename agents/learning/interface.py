@@ -10,11 +10,16 @@ from typing import Any
 import numpy as np
 
 from stridegym.core import Stride
+from stridegym.core.settings import plain
+from stridegym.envs import Task
 from stridegym.envs.task import Setup
+from stridegym.envs.terms import Term
 
 SETTINGS = (
     "action_span", "control_points", "add_stride_torques", "stiffness", "damping_time", "mirror",
+    "action", "clock", "observations",
 )  # fmt: skip
+_SINCE_VERSION_2 = {name: getattr(Task(), name) for name in (*SETTINGS[-3:], "term_settings")}
 _POSES = 4
 _TOLERANCE = 0.01  # rad, m/s and kg, so that the same stride solved on another machine passes
 
@@ -58,14 +63,21 @@ class Interface:
     @classmethod
     def of(cls, env_id: str, setup: Setup) -> "Interface":
         settings = {name: getattr(setup.task, name) for name in SETTINGS}
-        return cls(env_id, settings, tuple(map(Fingerprint.of, setup.strides)))
+        names = {term.name for term in terms_of(setup)}
+        own = {name: values for name, values in setup.task.term_settings.items() if name in names}
+        return cls(
+            env_id,
+            plain(settings | {"term_settings": own}),
+            tuple(map(Fingerprint.of, setup.strides)),
+        )
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> "Interface":
         """The inverse of `dataclasses.asdict`."""
         strides = [Fingerprint(**s | {"angles": tuple(s["angles"])}) for s in data["strides"]]
-        settings = {name: data["settings"][name] for name in SETTINGS}
-        return cls(data["env_id"], settings, tuple(strides))
+        stored = _SINCE_VERSION_2 | data["settings"]
+        settings = {name: stored[name] for name in (*SETTINGS, "term_settings")}
+        return cls(data["env_id"], plain(settings), tuple(strides))
 
     def differences(self, setup: Setup) -> list[str]:
         """How an environment departs from this, in words."""
@@ -81,4 +93,10 @@ class Interface:
         return found + list(strides)[:1]
 
     def _speeds(self) -> str:
-        return ", ".join(f"{stride.speed:.1f}" for stride in self.strides) + " m/s"
+        speeds = ", ".join(f"{stride.speed:.1f}" for stride in self.strides)
+        return f"{speeds} m/s" if speeds else "no speed"
+
+
+def terms_of(setup: Setup) -> list[Term]:
+    """Those that a policy depends on."""
+    return [t for t in setup.terms.values() if t.kind in ("action", "clock", "observation")]

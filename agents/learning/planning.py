@@ -20,6 +20,7 @@ from stridegym.agents.learning.settings import load_settings
 from stridegym.core.errors import InputError
 from stridegym.core.files import PathLike
 from stridegym.core.settings import merge
+from stridegym.envs.spaces import describe
 from stridegym.envs.task import Setup, load_setup
 
 ADJUSTABLE = ("steps", "threads", "checkpoint_interval", "env_runners")
@@ -47,6 +48,7 @@ def new_run(request: Request) -> RunFolder:
     env_id, algorithm = imported_id(env_id or DEFAULT_ENV), algorithm or "ppo"
     training = load_settings(algorithm, env_id, config, settings)
     setup = _setup(env_id, env_settings)
+    describe(setup)  # a bad term is refused before the folder is made
     if len(setup.bodies) > 1:
         raise InputError("Training takes one body. For varied bodies, set mass_variation.")
     limit, usual = (gymnasium.spec(name).max_episode_steps for name in (env_id, shipped_id(env_id)))
@@ -72,13 +74,20 @@ def resumed_run(request: Request) -> RunFolder:
     _refuse_changes(run, before, {k: v for k, v in training.items() if k not in ADJUSTABLE})
     if env_settings:
         # A task file is laid over the preset, as at the start; single settings, over the record.
-        recorded = {} if "task" in env_settings else run.env_keywords() | {"body": None}
+        recorded = {} if "task" in env_settings else run.env_keywords() | _own_body(env_settings)
         setup = _setup(run.env_id, merge(recorded, env_settings))
         _refuse_changes(run, asdict(run.setup.task), asdict(setup.task))
         differences = run.interface.differences(setup)
         if differences or ("body" in env_settings and setup.bodies != run.setup.bodies):
             raise _changed(run, differences or ["the body is another"])
+        run = replace(run, setup=replace(run.setup, own_terms=setup.own_terms))
+    describe(run.setup)
     return replace(run, training=training)
+
+
+def _own_body(env_settings: Mapping[str, Any]) -> dict[str, None]:
+    """Another stride brings its own body, and is then named as the change."""
+    return {"body": None} if "stride" in env_settings else {}
 
 
 def _setup(env_id: str, env_settings: Mapping[str, Any]) -> Setup:

@@ -19,8 +19,7 @@ from stridegym.agents.learning.settings import Rllib
 from stridegym.agents.policy import Policy
 from stridegym.core.errors import InputError, StridegymError
 from stridegym.core.machine import usable_cores
-from stridegym.envs import spaces
-from stridegym.envs.kernel.layout import OBSERVATION_LIMIT
+from stridegym.envs.spaces import describe
 
 _MODULE = "default_policy"
 _LOGGED = ("policy_loss", "vf_loss", "vf_explained_var", "entropy")
@@ -88,9 +87,10 @@ class RllibLearner:
     def policy(self) -> Policy:
         module = self._learner.module[_MODULE]
         layers = linear_layers(module.encoder.actor_encoder, module.pi)
-        mean = np.zeros(spaces.observation_space(self._run.setup).shape, np.float32)
+        space = describe(self._run.setup).observation_space
+        mean, limit = np.zeros(space.shape, np.float32), float(np.finfo(np.float32).max)
         activation, interface = self._settings.activation, self._run.interface
-        return Policy(layers, activation, False, mean, mean + 1, OBSERVATION_LIMIT, interface)
+        return Policy(layers, activation, False, mean, mean + 1, limit, interface)
 
     def save(self, path: Path) -> None:
         with tempfile.TemporaryDirectory() as folder, ZipFile(path, "w") as archive:

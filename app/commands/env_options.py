@@ -21,14 +21,21 @@ def add_arguments(parser: argparse.ArgumentParser, **env: Any) -> None:
     about = f"what to follow: {STRIDE_HELP}; repeat it to blend several"
     group.add_argument("--stride", action="append", metavar="FILE", help=about)
     group.add_argument("--task", type=Path, metavar="FILE", help="a TOML file of its settings")
+    about = "a module or Python file with terms of your own, which join the task; it is run"
+    group.add_argument("--terms", action="append", metavar="MODULE", help=about)
     add_assignments(group, "--env-set", "one of its settings, such as start_noise=0.05")
 
 
 def keywords(args: argparse.Namespace) -> dict[str, Any]:
     """What the flags give to `gym.make`."""
+    from stridegym.envs.choosing import listed
     from stridegym.envs.task import check_keywords
+    from stridegym.envs.terms import load_terms
 
     check_keywords(settings := assignments(args.env_set))
+    if args.terms:
+        own = [term for module in args.terms for term in load_terms(module)]
+        settings["terms"] = [*listed(settings.get("terms", [])), *own]
     strides = args.stride and [read_stride(source) for source in args.stride]
     return settings | given({"task": args.task, "stride": strides})
 
@@ -59,7 +66,7 @@ def assignments(items: list[str] | None) -> dict[str, Any]:
         try:
             value = tomllib.loads(f"value = {text}")["value"]
         except (ValueError, RecursionError):
-            value = {"True": True, "False": False}.get(text, text)
+            value = {"True": True, "False": False, "None": None}.get(text, text)
         *tables, key = name.strip().split(".")
         assigned = {key: value}
         for table in reversed(tables):

@@ -14,6 +14,9 @@ JOINTS = (
     "r_hip", "r_knee", "r_ankle", "l_hip", "l_knee", "l_ankle",
 )  # fmt: skip
 COORDINATES = ("hip_x", "hip_y", "trunk", *JOINTS)
+SOLES = ("r_sole", "l_sole")
+DOF = len(COORDINATES)
+FIRST_JOINT = DOF - len(JOINTS)
 
 
 def _mirror(names: tuple[str, ...]) -> np.ndarray:

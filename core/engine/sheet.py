@@ -4,6 +4,7 @@ A block is the sheet of `LANES` runners, so that a row of it is one vector regis
 about a runner is in its column, parameters included; copying the column copies the simulation.
 """
 
+import math
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -157,7 +158,11 @@ LEGS = tuple(_rows(sum(_LEG_SIZES)) for _ in range(MAX_SOLES))
 def allocate(runners: int, terrain: bool = False) -> np.ndarray:
     """Zeroed blocks for this many runners, with each row on a cache line of its own."""
     rows = ROWS if terrain else TABLE_START if runners == 1 else LOADS  # a batch takes no loads
-    shape = (-(-runners // LANES), rows, LANES)
-    spare = np.zeros(shape[0] * rows * LANES + 8)
+    return aligned((-(-runners // LANES), rows, LANES))
+
+
+def aligned(shape: tuple[int, ...]) -> np.ndarray:
+    """Zeros that start on a cache line."""
+    spare = np.zeros(math.prod(shape) + 8)
     start = -spare.ctypes.data % 64 // 8
     return spare[start : start + spare.size - 8].reshape(shape)

@@ -1,1 +1,4 @@
-"""The compiled environment: actions, disturbances, rewards, endings, observations and resets."""
+"""Steps blocks of runners through the routines that `composer` makes of a task's terms.
+
+It names no term.
+"""

@@ -1,90 +1,42 @@
-"""The arrays that Python and the compiled environment share."""
+"""The arrays that Python, the compiled stepping and the traced terms share.
+
+Beside its column of the engine's sheet, a runner has a column of memory. The first rows of that are
+fixed, and listed here. The composer deals out the rest by name, as terms ask for them.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from stridegym.core import anatomy
+RANDOM = 0  # the bits of the runner's random stream
+ACTIVE = 1  # non-zero if the next routine is to act on this runner
+PAUSED = 2  # the episode ended within this step
+ENDED = 3  # it ended in the last step
+STEPS, MAX_STEPS, FRAMES = 4, 5, 6
+BODY = 7  # which of the task's bodies
+REWARD, REASON = 8, 9
+MIRRORED = 10  # left and right are swapped in the last observation, and so in the next action
+START_X = 11
+# The stepping tells the routines these.
+SUBSTEP = 12  # of the frame
+SHARE = 13  # of a step's reward that this frame earns
+OPENS, OBSERVES = 14, 15  # the step begins, or ends, with this frame
+# Terms tell the stepping these.
+DELAY = 16  # substeps until an action arrives
+START_GAP = 17  # height of the lower sole at the start
+PUSH_FRAME, PUSH = 18, 19  # when the last impulse (x, y) on the trunk came, or comes
+FIXED_ROWS = 21
 
-DOF, JOINTS, SEGMENTS = len(anatomy.COORDINATES), len(anatomy.JOINTS), len(anatomy.SEGMENTS)
-FIRST_JOINT = DOF - JOINTS
+RUNNING = 0
+"""The reason while an episode lasts. The others are the task's own."""
 
-# An observed error is in these units, which makes it near one. Hip x is not observed.
-POSITION_UNITS = np.array([np.inf, 0.05, *[0.2] * SEGMENTS])
-VELOCITY_UNITS = np.array([0.5, 0.5, *[4.0] * SEGMENTS])
-COMMAND_CENTER = 4.0  # m/s
-HARMONICS = 3
-OBSERVATION_LIMIT = 20.0
-
-# The standard deviation of noise on each coordinate, for each radian of a noise setting.
-POSITION_NOISE = np.array([0.0, 0.5, *[1.0] * SEGMENTS])
-VELOCITY_NOISE = np.array([5.0, 5.0, *[10.0] * SEGMENTS])
-
-REWARD_TERMS = ("pose", "joint_speed", "speed", "height", "effort", "contact")
-REWARD_WIDTHS = np.array([0.15, 4.0, 0.4, 0.05, 0.4, 0.5])
-"""A term is exp(-(error / width)²)."""
-REWARD_UNITS = ("rad", "rad/s", "m/s", "m", "of the limit", "soles")
-
-REASONS = {
-    "running": "Not terminated. A truncated episode was still running when its time ran out",
-    "fell": "The hip sank below `min_hip_height`",
-    "tipped": "The trunk's error passed `max_trunk_error`",
-    "strayed": "The pose's error passed `max_pose_error`",
-    "diverged": "The simulation blew up; the observation is that of the stride itself",
-}
-RUNNING, FELL, TIPPED, STRAYED, DIVERGED = range(len(REASONS))
-
-INFO = {
-    **{f"reward_{term}": "That term times its weight" for term in REWARD_TERMS},
-    "phase": "Of the reference, from 0 to 1 over two steps from right touchdown",
-    "distance": "The hip's progress since the start, m",
-    "speed": "Forward speed of the centre of mass, m/s",
-    "commanded_speed": "The mean speed of the reference, m/s",
-    "pose_error": "RMS error of the segment angles, rad",
-}
-# The rows of `World.reports`: the entries of INFO, then the reason.
-PHASE, DISTANCE, SPEED, COMMANDED_SPEED, POSE_ERROR, REASON = range(
-    len(REWARD_TERMS), len(INFO) + 1
-)
-REPORT_ROWS = REASON + 1
-
-# The columns of `World.table`, which has a row for each substep of each stride.
-REF_Q, REF_V, REF_SPEED = 0, DOF, 2 * DOF
-REF_TORQUE = REF_SPEED + 1  # at the start of the substep, then at its end
-REF_GAP = REF_TORQUE + 2 * JOINTS  # of the lower sole
-REF_COLUMNS = REF_GAP + 1
-
-STRIDE = np.dtype([("first_row", "i8"), ("frames", "i8"), ("lead", "f8"), ("speed", "f8")])
-"""`lead` is the time from the first row to touchdown, in frames."""
+ROUTINES = ("start", "act", "renew", "tick", "judge")
+START, ACT, RENEW, TICK, JUDGE = range(len(ROUTINES))
 
 NEXT_STEP, SAME_STEP, NO_AUTORESET = range(3)
 
-RULES = np.dtype(
-    [
-        *[(name, "i8") for name in ("control_points", "frames", "max_steps", "autoreset")],
-        *[(name, "i8") for name in ("add_stride_torques", "mirror")],
-        *[(name, "f8") for name in ("stiffness", "damping_time", "command_acceleration")],
-        *[(name, "f8") for name in ("min_hip_height", "max_trunk_error", "max_pose_error")],
-        *[(name, "f8") for name in ("mass_variation", "sensor_noise")],
-        *[(name, "f8", 2) for name in ("command_interval", "push_impulse", "push_interval")],
-        *[(name, "f8", 2) for name in ("friction", "action_delay")],
-        ("reward_weights", "f8", len(REWARD_TERMS)),
-    ]
-)
-"""The task's settings. `frames` are those of one action; a negative friction leaves the body's."""
-
-RUNNER = np.dtype(
-    [
-        ("random", "u8"),
-        *[(name, "i8") for name in ("steps", "frames", "mirrored", "ended", "paused", "delay")],
-        *[(name, "i8") for name in ("body", "next_push", "next_command", "last_push")],
-        *[(name, "f8") for name in ("phase", "speed", "target_speed", "effort", "start_x")],
-        *[(name, "f8") for name in ("start_phase", "start_speed", "start_noise")],
-        ("push", "f8", 2),
-        ("mass_scales", "f8", SEGMENTS),
-    ]
-)
-"""An episode's state, apart from its mechanics. `start_*` are for the next reset; NaN draws."""
+RULES = np.dtype([(name, "i8") for name in ("frames", "renews", "autoreset")])
+"""`frames` are those of one action. `renews` is set if the torque profile changes each substep."""
 
 # The entries of `World.job`. Those that threads write are a cache line apart.
 KIND, FIRST_FRAME, LAST_FRAME, GENERATION, FINISHED, CLAIMS, LINE = 0, 1, 2, 8, 16, 24, 8
@@ -92,19 +44,22 @@ STEP_JOB, RESET_JOB, OBSERVE_JOB = range(3)
 
 
 class World(NamedTuple):
-    """Everything that the kernel reads and writes."""
+    """Everything that the kernel reads and writes. Its type is the same for every task."""
 
     code: np.ndarray
-    blocks: np.ndarray
+    """The engine's program."""
+    terms: np.ndarray
+    """The addresses of the `ROUTINES`, then of the tables that they read."""
     rules: np.ndarray
-    runners: np.ndarray
-    strides: np.ndarray
-    table: np.ndarray
-    mass_basis: np.ndarray
-    """For each body: its link parameters, then their change when each segment's mass doubles."""
+    blocks: np.ndarray
+    memory: np.ndarray
+    bodies: np.ndarray
+    """For each body, the parameters that an episode may vary."""
+    action_rows: np.ndarray
+    observation_rows: np.ndarray
+    report_rows: np.ndarray
+    """Where the entries of these lie in the memory. A report is `info`, with the reason last."""
     actions: np.ndarray
-    points: np.ndarray
-    """Each runner's action in force, in N m and unmirrored."""
     observations: np.ndarray
     """The current ones, then those that ended an episode before a reset in the same step."""
     reports: np.ndarray
@@ -112,4 +67,6 @@ class World(NamedTuple):
     rewards: np.ndarray
     endings: np.ndarray
     """Terminated, then truncated."""
+    chosen: np.ndarray
+    """The runners that a reset or an observation is for."""
     job: np.ndarray

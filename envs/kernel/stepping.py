@@ -1,126 +1,141 @@
-"""One job for one block of runners: a step with its autoreset, a reset, or an observation."""
+"""One job for one block of runners: a step with its autoreset, a reset, or an observation.
+
+`block` is the block's sheet and `m` its memory. `s` is one runner's column of the sheet.
+"""
 
 import numpy as np
 
 from stridegym.core.engine import routines, sheet, stepper
 from stridegym.core.engine.compiling import helper
-from stridegym.core.engine.modes import run
-from stridegym.core.engine.sheet import FRAME, LANES, SUBSTEP, SUBSTEPS
-from stridegym.envs.kernel import actions, episodes, layout
-from stridegym.envs.kernel.judging import judge, observe
-from stridegym.envs.kernel.layout import REASON, World
+from stridegym.core.engine.sheet import FRAME, LANES
+from stridegym.envs.kernel import layout, starting
+from stridegym.envs.kernel.calling import run_terms
+from stridegym.envs.kernel.layout import ACTIVE, ENDED, PAUSED, REASON, RUNNING, World
 
 
 @helper
-def _clear_outcome(world: World, index: int) -> None:
-    world.rewards[index] = 0.0
-    world.endings[0, index] = world.endings[1, index] = False
-    for term in range(len(layout.REWARD_WIDTHS)):
-        world.reports[0, term, index] = 0.0
-
-
-@helper
-def _pause(world: World, index: int, s: np.ndarray, paused: bool) -> None:
+def _pause(block: np.ndarray, m: np.ndarray, lane: int, paused: bool) -> None:
     """A paused runner stays in its lane and takes steps of no length."""
-    world.runners[index].paused = paused
-    s[sheet.STEP] = 0.0 if paused else SUBSTEP
+    m[PAUSED, lane] = paused
+    block[sheet.STEP, lane] = 0.0 if paused else sheet.SUBSTEP
 
 
 @helper
-def _look(world: World, index: int, s: np.ndarray) -> None:
-    run(world.code, s, routines.MEASURE)
-    judge(world, index, s, 0.0)
-    observe(world, index, s)
+def _judge(world: World, number: int, lanes: int, frame: int) -> None:
+    """After this frame of an action. With -1, no time has passed and nothing is earned."""
+    frames, block, m = world.rules[0].frames, world.blocks[number], world.memory[number]
+    for lane in range(lanes):
+        m[layout.SHARE, lane] = 1 / frames if frame >= 0 else 0.0
+        m[layout.OPENS, lane], m[layout.OBSERVES, lane] = frame == 0, (frame + 1) % frames == 0
+    stepper.run_block(world.code, block, 0, lanes, routines.MEASURE)
+    run_terms(world.terms, layout.JUDGE, block, m)
 
 
 @helper
-def _restart(world: World, index: int, s: np.ndarray) -> None:
-    episodes.start(world, index, s)
-    for term in range(len(layout.REWARD_WIDTHS)):
-        world.reports[0, term, index] = 0.0
-    _look(world, index, s)
+def _hand_out(world: World, m: np.ndarray, index: int, slot: int) -> None:
+    lane = index % LANES
+    for i, row in enumerate(world.observation_rows):
+        world.observations[slot, index, i] = m[row, lane]
+    for i, row in enumerate(world.report_rows):
+        world.reports[slot, i, index] = m[row, lane]
 
 
 @helper
-def _frame(world: World, block: np.ndarray, first: int, lanes: int, opens_action: bool) -> None:
-    code, rules = world.code, world.rules[0]
-    follows = actions.follows_stride(rules)
-    delays = opens_action and rules.action_delay[1] > 0
-    for substep in range(SUBSTEPS):
-        refreshes = follows or (opens_action and substep == 0)
-        for lane in range(lanes if refreshes or delays else 0):
-            index, s = first + lane, block[:, lane]
-            runner, points = world.runners[index], world.points[index]
-            if runner.paused:
-                continue
-            if opens_action and substep == runner.delay:
-                actions.take_action(rules, runner, s, world.actions[index], points)
-                if not refreshes:
-                    stepper.refresh(code, s)
-            if follows:
-                actions.add_stride_terms(
-                    rules, runner, s, points, world.strides, world.table, substep
-                )
-        if refreshes:
+def _deliver_actions(world: World, number: int, lanes: int, substep: int) -> None:
+    """Start the profiles of those whose actions arrive now."""
+    block, m, arrives = world.blocks[number], world.memory[number], False
+    for lane in range(lanes):
+        m[ACTIVE, lane] = not m[PAUSED, lane] and m[layout.DELAY, lane] == substep
+        arrives |= m[ACTIVE, lane] != 0
+    if arrives:
+        run_terms(world.terms, layout.ACT, block, m)
+    for lane in range(lanes):
+        if m[ACTIVE, lane] and substep > 0 and not world.rules[0].renews:
+            stepper.refresh(world.code, block[:, lane])
+        m[ACTIVE, lane] = not m[PAUSED, lane]
+
+
+@helper
+def _frame(world: World, number: int, lanes: int, frame: int) -> None:
+    code, rules, block, m = world.code, world.rules[0], world.blocks[number], world.memory[number]
+    last_arrival = -1.0
+    for lane in range(lanes):
+        m[ACTIVE, lane] = not m[PAUSED, lane]
+        if frame == 0:
+            last_arrival = max(last_arrival, m[layout.DELAY, lane])
+    for substep in range(sheet.SUBSTEPS):
+        if substep <= last_arrival:
+            _deliver_actions(world, number, lanes, substep)
+        if rules.renews:
+            for lane in range(lanes):
+                m[layout.SUBSTEP, lane] = substep
+            run_terms(world.terms, layout.RENEW, block, m)
+        if rules.renews or frame == substep == 0:
             stepper.refresh_block(code, block, 0, lanes)
         stepper.substep_block(code, block, 0, lanes)
 
+    run_terms(world.terms, layout.TICK, block, m)
     for lane in range(lanes):
-        if not world.runners[first + lane].paused:
-            episodes.pass_frame(world, first + lane, block[:, lane])
-    stepper.run_block(code, block, 0, lanes, routines.MEASURE)
+        if m[ACTIVE, lane] and m[layout.PUSH_FRAME, lane] == m[layout.FRAMES, lane]:
+            stepper.push(code, block[:, lane], m[layout.PUSH, lane], m[layout.PUSH + 1, lane])
+    _judge(world, number, lanes, frame)
     for lane in range(lanes):
-        index, s = first + lane, block[:, lane]
-        if not world.runners[index].paused:
-            judge(world, index, s, 1 / rules.frames)
-            if world.reports[0, REASON, index] != layout.RUNNING:
-                observe(world, index, s)
-                _pause(world, index, s, True)
+        if m[ACTIVE, lane] and m[REASON, lane] != RUNNING:
+            _pause(block, m, lane, True)
 
 
 @helper
-def _close_step(world: World, index: int, s: np.ndarray) -> None:
-    rules, runner = world.rules[0], world.runners[index]
-    if runner.ended and rules.autoreset == layout.NEXT_STEP:
-        _restart(world, index, s)
-        return
-    terminated = runner.paused != 0
-    if not terminated:
-        observe(world, index, s)
-    runner.steps += 1
-    truncated = 0 < rules.max_steps <= runner.steps
-    world.endings[0, index], world.endings[1, index] = terminated, truncated
-    runner.ended = terminated or truncated
-    if runner.ended and rules.autoreset == layout.SAME_STEP:
-        for i in range(world.observations.shape[2]):
-            world.observations[1, index, i] = world.observations[0, index, i]
-        for i in range(layout.REPORT_ROWS):
-            world.reports[1, i, index] = world.reports[0, i, index]
-        _restart(world, index, s)
+def _open_step(world: World, number: int, lanes: int) -> None:
+    rules, block, m = world.rules[0], world.blocks[number], world.memory[number]
+    for lane in range(lanes):
+        _pause(block, m, lane, m[ENDED, lane] != 0 and rules.autoreset == layout.NEXT_STEP)
+        m[layout.REWARD, lane] = 0.0
+        for i, row in enumerate(world.action_rows):
+            m[row, lane] = world.actions[number * LANES + lane, i]
+
+
+@helper
+def _close_step(world: World, number: int, lanes: int) -> bool:
+    """Hand out rewards and endings. Marks those who are to start again, and tells if any is."""
+    autoreset, m, restarts = world.rules[0].autoreset, world.memory[number], False
+    for lane in range(lanes):
+        index = number * LANES + lane
+        waited = m[ENDED, lane] != 0 and autoreset == layout.NEXT_STEP
+        m[layout.STEPS, lane] += 1
+        terminated = not waited and m[PAUSED, lane] != 0
+        truncated = not waited and 0 < m[layout.MAX_STEPS, lane] <= m[layout.STEPS, lane]
+        world.endings[0, index], world.endings[1, index] = terminated, truncated
+        world.rewards[index] = m[layout.REWARD, lane]
+        m[ENDED, lane] = terminated or truncated
+        at_once = m[ENDED, lane] != 0 and autoreset == layout.SAME_STEP
+        if at_once:
+            _hand_out(world, m, index, 1)
+        m[ACTIVE, lane] = waited or at_once
+        restarts |= waited or at_once
+    return restarts
 
 
 @helper
 def do_job(world: World, number: int) -> None:
     """A step may be split over several jobs, to draw between its frames."""
-    rules, job, block = world.rules[0], world.job, world.blocks[number]
-    first = number * LANES
-    lanes = min(LANES, len(world.runners) - first)
+    rules, job, block, m = world.rules[0], world.job, world.blocks[number], world.memory[number]
+    kind, first = job[layout.KIND], number * LANES
+    lanes, looks = min(LANES, len(world.rewards) - first), False
     for lane in range(lanes):
-        index, s = first + lane, block[:, lane]
-        ended = world.runners[index].ended != 0
-        s[sheet.PROFILE_RATE] = 1 / (rules.frames * FRAME)
-        if job[layout.KIND] == layout.OBSERVE_JOB:
-            _look(world, index, s)
-        elif job[layout.KIND] == layout.RESET_JOB:
-            if world.endings[0, index]:
-                _restart(world, index, s)
-        elif job[layout.FIRST_FRAME] == 0:
-            _clear_outcome(world, index)
-            _pause(world, index, s, ended and rules.autoreset == layout.NEXT_STEP)
-    if job[layout.KIND] != layout.STEP_JOB:
-        return
-    for frame in range(job[layout.FIRST_FRAME], job[layout.LAST_FRAME]):
-        _frame(world, block, first, lanes, frame == 0)
-    if job[layout.LAST_FRAME] == rules.frames:
+        block[sheet.PROFILE_RATE, lane] = 1 / (rules.frames * FRAME)
+    if kind == layout.STEP_JOB:
+        if job[layout.FIRST_FRAME] == 0:
+            _open_step(world, number, lanes)
+        for frame in range(job[layout.FIRST_FRAME], job[layout.LAST_FRAME]):
+            _frame(world, number, lanes, frame)
+        looks = job[layout.LAST_FRAME] == rules.frames and _close_step(world, number, lanes)
+    else:
         for lane in range(lanes):
-            _close_step(world, first + lane, block[:, lane])
+            m[ACTIVE, lane] = world.chosen[first + lane]
+            looks |= world.chosen[first + lane]
+    if looks:
+        if kind != layout.OBSERVE_JOB:
+            starting.start(world, number, lanes)
+        _judge(world, number, lanes, np.int64(-1))
+    for index in range(first, first + lanes):
+        _hand_out(world, m, index, 0)

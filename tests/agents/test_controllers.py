@@ -18,7 +18,7 @@ from stridegym.agents.scoreboard.pushes import survives_push
 from stridegym.core.body.anatomy import JOINTS
 from stridegym.core.errors import InputError
 
-RUNNER, STRIDE, _, ROBUST = ENVIRONMENTS
+RUNNER, STRIDE, _, ROBUST = list(ENVIRONMENTS)[:4]
 NAMES = ("replay", "pd", "raibert", "lqr", "mpc")
 NOT_APPLICABLE = (("pd", STRIDE), ("mpc", STRIDE))
 PAIRS = [(n, env) for n in NAMES for env in ENVIRONMENTS if (n, env) not in NOT_APPLICABLE]

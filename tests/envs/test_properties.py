@@ -13,8 +13,6 @@ import stridegym
 from stridegym.core import Contact
 from stridegym.core.errors import InputError
 from stridegym.core.kinematics import sole_gaps
-from stridegym.envs.kernel import layout
-from stridegym.envs.spaces import observation_entries
 
 pytestmark = pytest.mark.parametrize("env_id", stridegym.ENVIRONMENTS)
 
@@ -46,13 +44,14 @@ def test_the_checker_passes_without_a_warning(env_id, monkeypatch):
 def test_outputs_match_the_spaces_and_reward_terms_add_up(env_id):
     env = started(env_id)
     weights = env.unwrapped.task.reward_weights
-    assert len(observation_entries(env.unwrapped.setup)) == env.observation_space.shape[0]
+    slices = env.unwrapped.observation_slices.values()
+    assert sum(s.stop - s.start for s in slices) == env.observation_space.shape[0]
     for observation, reward, terminated, _, info in (r for r in rollout(env, 200) if len(r) == 5):
         assert observation in env.observation_space
-        terms = {name: info[f"reward_{name}"] for name in layout.REWARD_TERMS}
+        terms = {name: info[f"reward_{name}"] for name in env.unwrapped.task.rewards}
         assert all(0 <= terms[name] <= getattr(weights, name) + 1e-12 for name in terms)
         assert reward == pytest.approx(sum(terms.values()), abs=1e-12)
-        assert info["reason"] in layout.REASONS
+        assert info["reason"] in env.unwrapped.reasons
         assert terminated == (info["reason"] != "running")
 
 

@@ -12,9 +12,9 @@ from stridegym.agents import load_controller
 from stridegym.core import Model, Simulator, Stride, anatomy
 from stridegym.core.errors import InputError
 from stridegym.core.kinematics import pose, segment_angles
-from stridegym.envs.kernel import layout
+from stridegym.envs.terms import scales
 
-RUNNER, STRIDE, SPEED, ROBUST = stridegym.ENVIRONMENTS
+RUNNER, STRIDE, SPEED, ROBUST = list(stridegym.ENVIRONMENTS)[:4]
 FRAME = 1 / 60
 
 
@@ -61,7 +61,7 @@ def test_observation_and_reward_follow_their_definitions():
     model, q, v = runner.model, runner.simulator.q, runner.simulator.v
     target = runner.stride.sample(info["phase"])
     errors = np.r_[
-        ((q - target.q) / layout.POSITION_UNITS)[1:], (v - target.v) / layout.VELOCITY_UNITS
+        ((q - target.q) / scales.POSITION_UNITS)[1:], (v - target.v) / scales.VELOCITY_UNITS
     ]
     assert observation[:27] == pytest.approx(errors, abs=1e-5)
     assert observation[27:29].tolist() == [bool(c) for c in runner.simulator.contacts]
@@ -75,7 +75,9 @@ def test_observation_and_reward_follow_their_definitions():
         action,
         np.sum(observation[27:29] != (target.sole_forces[:, 1] > 0)),
     ]
-    for name, miss, width in zip(layout.REWARD_TERMS, misses, layout.REWARD_WIDTHS, strict=True):
+    for name, miss, width in zip(
+        runner.task.rewards, misses, (0.15, 4, 0.4, 0.05, 0.4, 0.5), strict=True
+    ):
         term = np.exp(-np.mean(np.square(miss)) / width**2)
         weight = getattr(runner.task.reward_weights, name)
         assert info[f"reward_{name}"] == pytest.approx(weight * term, abs=1e-6)
@@ -172,7 +174,7 @@ def test_sensor_noise_has_its_stated_size_and_leaves_the_state_alone():
     env = gym.make(RUNNER, sensor_noise=0.01)
     env.reset(seed=0)
     trunk = [env.reset(options={"noise": 0.0})[0][1] for _ in range(500)]
-    assert np.std(trunk) * layout.POSITION_UNITS[2] == pytest.approx(0.01, rel=0.1)
+    assert np.std(trunk) * scales.POSITION_UNITS[2] == pytest.approx(0.01, rel=0.1)
     assert env.reset(options={"noise": 0.0})[1]["pose_error"] < 1e-9
 
 

@@ -15,7 +15,7 @@ import stridegym
 from stridegym.core import Model
 from stridegym.core.errors import InputError
 
-RUNNER, STRIDE, SPEED, ROBUST = stridegym.ENVIRONMENTS
+RUNNER, STRIDE, SPEED, ROBUST = list(stridegym.ENVIRONMENTS)[:4]
 
 
 def actions(envs, steps, scale=0.15):
@@ -39,6 +39,8 @@ def assert_same(ours, theirs):
 def test_it_matches_sync_vector_env_bit_for_bit(env_id, mode):
     limit = 2 if env_id == STRIDE else 7
     settings = {"max_episode_steps": limit, "push_interval": 0.1}
+    if env_id not in (RUNNER, STRIDE, SPEED, ROBUST):  # a guided runner would not fall so soon
+        settings["min_hip_height"] = 0.995
     ours = gym.make_vec(env_id, 11, autoreset_mode=mode, **settings)
     theirs = gym.make_vec(env_id, 11, "sync", {"autoreset_mode": mode}, **settings)
     assert ours.metadata["autoreset_mode"] is mode

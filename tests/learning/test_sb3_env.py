@@ -81,8 +81,8 @@ def test_attributes_and_methods_reach_the_chosen_runners():
     env.set_attr("label", "mine", indices=[0, 2])
     assert env.get_attr("label", [2, 0]) == ["mine", "mine"]
     assert not env.has_attr("label") and env.env_is_wrapped(gym.Wrapper, 1) == [False]
-    with pytest.raises(InputError, match="start_noise cannot change"):
-        env.set_attr("start_noise", 0.1)
+    env.set_attr("start_noise", 0.1, indices=1)
+    assert env.get_attr("start_noise") == [0.02, 0.1, 0.02]
 
     env.set_options({"phase": 0.4, "noise": 0.0})
     env.reset()

@@ -75,9 +75,9 @@ def test_links_lead_somewhere(page):
 
 def test_the_environments_tables_are_those_of_the_code():
     script = runpy.run_path(str(ROOT / "scripts" / "update_tables.py"))
-    page = script["PAGE"].read_text(encoding="utf-8")
-    assert page.count("<!-- table:") == 7
-    assert script["updated"](page) == page, "Run python scripts/update_tables.py"
+    for page in (path.read_text(encoding="utf-8") for path in script["PAGES"]):
+        assert "<!-- table:" in page
+        assert script["updated"](page) == page, "Run python scripts/update_tables.py"
 
 
 def test_the_media_stay_small():

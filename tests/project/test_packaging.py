@@ -59,11 +59,28 @@ def test_the_wheel_holds_every_module_and_data_file_under_one_name(tmp_path):
 def test_a_layer_imports_only_from_those_below_it(layer):
     allowed = LAYERS[: LAYERS.index(layer) + 1]
     for path in (path for path in sources(layer) if path.suffix == ".py"):
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
-                for parts in ((prefix + alias.name).split(".") for alias in node.names):
-                    assert parts[0] != "stridegym" or parts[1] in allowed, f"{path}: {parts}"
+        for parts in (name.split(".") for name in imports(path)):
+            assert parts[0] != "stridegym" or parts[1] in allowed, f"{path}: {parts}"
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+            yield from (prefix + alias.name for alias in node.names)
+
+
+@pytest.mark.parametrize(
+    ("folder", "forbidden"),
+    [
+        ("agents", ("stridegym.envs.kernel", "stridegym.envs.batch")),
+        ("app", ("stridegym.envs.kernel", "stridegym.envs.batch")),
+        ("core/body", ("stridegym.core.body.model",)),
+    ],
+)
+def test_nothing_reaches_into_the_kernel_and_the_body_has_no_circle(folder, forbidden):
+    for path in (ROOT / folder).rglob("*.py"):
+        assert not [name for name in imports(path) if name.startswith(forbidden)], path
 
 
 def test_stepping_and_shipped_controllers_need_no_extra(tmp_path):
@@ -106,21 +123,24 @@ print(len(recorder.buffer))
     assert python(program, installed.parent).stdout.split() == ["0"]
 
 
-READ_TABLE = """
-import numpy as np
-from stridegym.envs.kernel import layout, reference
-strides, state = np.array([(0, 4, 0.0, 1.0)], layout.STRIDE), np.empty(1)
-reference.read_state(strides, np.arange(64.0)[:, None], 1.0, 0.5, state)
-print(state[0], len(reference.read_state.stats.cache_hits))
+PROBE = """
+from stridegym.core.engine import sheet
+from stridegym.core.engine.compiling import kernel
+
+@kernel
+def substeps():
+    return sheet.SUBSTEPS
 """
+RUN_PROBE = "from stridegym.envs.small import substeps as f; print(f(), len(f.stats.cache_hits))"
 
 
 def test_the_cache_is_used_and_notices_an_edit_to_another_file(installed):
-    runs = [python(READ_TABLE, installed.parent).stdout.split() for _ in range(2)]
+    (installed / "envs" / "small.py").write_text(PROBE)
+    runs = [python(RUN_PROBE, installed.parent).stdout.split() for _ in range(2)]
     sheet = installed / "core" / "engine" / "sheet.py"
     sheet.write_text(sheet.read_text().replace("SUBSTEPS = 8", "SUBSTEPS = 16"))
-    runs.append(python(READ_TABLE, installed.parent).stdout.split())
-    assert runs == [["16.0", "0"], ["16.0", "1"], ["32.0", "0"]]
+    runs.append(python(RUN_PROBE, installed.parent).stdout.split())
+    assert runs == [["8", "0"], ["8", "1"], ["16", "0"]]
 
 
 def test_it_compiles_and_says_so_where_no_cache_can_be_written(installed):

@@ -1,0 +1,70 @@
+"""Changes the settings of runners while they run. What is refused changes nothing."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from stridegym.core.errors import InputError
+from stridegym.envs.batch import RunnerBatch, distinct
+from stridegym.envs.kernel.composer.program import Program
+from stridegym.envs.reference import Reference
+from stridegym.envs.settings import fixed_part, in_use
+from stridegym.envs.task import Setup
+
+_AT_MAKING = "Pass it when you make the environment."
+
+
+def configure(batch: RunnerBatch, settings: Mapping[str, Any], indices: Sequence[int]) -> None:
+    """Numbers are written to the runners' memory. Anything else is traced and compiled anew."""
+    if not len(indices):
+        return
+    old = batch.setup
+    changed = {id(s): s.changed(settings) for s in distinct(batch.setups[i] for i in indices)}
+    setups = list(batch.setups)
+    for index in indices:
+        setups[index] = changed[id(batch.setups[index])]
+    new, names, kinds = setups[indices[0]], ", ".join(settings), distinct(setups)
+    if new.bodies != old.bodies or new.task.clock != old.task.clock:
+        raise InputError(f"The body and the clock cannot change now. {_AT_MAKING}")
+
+    program, used = batch.program, frozenset().union(*(in_use(s.task) for s in kinds))
+    switched = any((name in used) != on for name, on in program.switches.items())
+    if switched or _code_key(new) != _code_key(old):
+        program = batch.composed([new, *kinds])
+        if _spaces(program, new) != _spaces(batch.program, old):
+            raise InputError(f"Changing {names} would change the spaces. {_AT_MAKING}")
+        alike = all(_code_key(setup) == _code_key(new) for setup in kinds)
+        if not alike or (
+            program.renews != batch.program.renews and len(set(indices)) < batch.count
+        ):
+            raise InputError(
+                f"This change of {names} alters the code that all runners share. "
+                "Make it for all of them at once."
+            )
+    batch.setups = setups
+    if program is batch.program and new.strides == old.strides:
+        batch.write_settings(indices)
+        return
+    batch.close()
+    batch.attach(program, batch.world.blocks, batch.world.memory, batch.program.rows)
+    if new.strides != old.strides and batch.has_started:
+        _join_strides(batch)
+
+
+def _code_key(setup: Setup) -> tuple[Any, ...]:
+    return fixed_part(setup.task, setup.terms), setup.strides, setup.own_terms
+
+
+def _spaces(program: Program, setup: Setup) -> tuple[Any, ...]:
+    task = setup.task
+    return program.observations, program.actions, task.action_span, task.control_points
+
+
+def _join_strides(batch: RunnerBatch) -> None:
+    """Move each runner's command into the new strides' range, and its phase onto their frames."""
+    strides, span = batch.setup.strides, batch.action_frames
+    phase, speeds = batch.row_of("phase"), [batch.row_of("speed"), batch.row_of("target_speed")]
+    for m in map(batch.memory, range(batch.count)):
+        m[speeds] = m[speeds].clip(strides[0].speed, strides[-1].speed)  # type: ignore[index]
+        stride = max(Reference.of(strides).blend(float(m[speeds[0]])), key=lambda pair: pair[1])[0]
+        frame = round(stride.frame_at(float(m[phase])) / span) * span % stride.frames
+        m[phase] = stride.frame_phases[frame]

@@ -1,0 +1,33 @@
+"""Calls a task's routines by address, so that the stepping compiles once for all tasks."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from stridegym.core.engine.tracer import DOUBLE
+from stridegym.envs.kernel.layout import ROUTINES
+
+SIGNATURE = ir.FunctionType(
+    ir.VoidType(), [DOUBLE.as_pointer(), DOUBLE.as_pointer(), ir.IntType(64).as_pointer()]
+)
+"""A routine takes the tops of a block's sheet and memory, and the addresses of the tables."""
+
+
+def _typed(context: Any, terms: Any, routine: Any, block: Any, memory: Any) -> Any:
+    def generate(context: Any, builder: ir.IRBuilder, signature: Any, arguments: Any) -> Any:
+        addresses, sheet, rows = (
+            context.make_array(signature.args[i])(context, builder, arguments[i]).data
+            for i in (0, 2, 3)
+        )
+        address = builder.load(builder.gep(addresses, [arguments[1]]))
+        tables = builder.gep(addresses, [ir.IntType(64)(len(ROUTINES))])
+        builder.call(builder.inttoptr(address, SIGNATURE.as_pointer()), [sheet, rows, tables])
+        return context.get_dummy_value()
+
+    return types.void(terms, types.int64, block, memory), generate
+
+
+run_terms = intrinsic(_typed)
+"""`run_terms(world.terms, routine, block, memory)`, in compiled code."""

@@ -1,0 +1,1 @@
+"""Traces a task's terms into a few routines, and turns those into machine code."""

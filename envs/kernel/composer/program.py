@@ -1,0 +1,88 @@
+"""What tracing a task yields: its code, and all that follows from its list of terms."""
+
+import hashlib
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from gymnasium.spaces import Box
+
+from stridegym.envs.kernel import layout
+
+
+class Entry(NamedTuple):
+    """One number of an observation."""
+
+    name: str
+    term: str
+    low: float
+    high: float
+
+
+@dataclass(eq=False)
+class Program:
+    """The composer fills it in as it traces. After that it is shared, and must not change.
+
+    Attributes:
+        text: The routines, for LLVM.
+        rows: Each row of the memory beyond the fixed ones, by its key. A key's first item says
+            what it is: "episode" rows are zeroed at a reset, and "setting" and "option" rows are
+            filled by Python.
+        tables: The shared arrays that the routines read.
+        switches: For each setting that a term asked about, whether it was in use. The code holds
+            for any settings that give the same answers.
+        info, reasons: Their meanings, by name.
+    """
+
+    text: str = ""
+    rows: dict[tuple[Hashable, ...], int] = field(default_factory=dict)
+    tables: list[np.ndarray] = field(default_factory=list)
+    switches: dict[str, bool] = field(default_factory=dict)
+    renews: bool = False
+    actions: list[str] = field(default_factory=list)
+    observations: list[Entry] = field(default_factory=list)
+    info: dict[str, str] = field(default_factory=dict)
+    reasons: dict[str, str] = field(default_factory=dict)
+
+    def row(self, *key: Hashable) -> int:
+        """The row of this key, which gets one if it is new."""
+        return self.rows.setdefault(key, layout.FIXED_ROWS + len(self.rows))
+
+    @property
+    def action_rows(self) -> list[int]:
+        return [self.rows["input", name] for name in self.actions]
+
+    @property
+    def observation_rows(self) -> list[int]:
+        return [self.rows["output", index] for index in range(len(self.observations))]
+
+    @property
+    def report_rows(self) -> list[int]:
+        return [*(self.rows["episode", "info", key] for key in self.info), layout.REASON]
+
+    @cached_property
+    def digest(self) -> str:
+        """Tells this code from other code."""
+        return hashlib.sha256(self.text.encode()).hexdigest()
+
+    @cached_property
+    def vector_info(self) -> tuple[list[str], list[str], np.ndarray]:
+        """The keys of a report, those of their masks, and the reasons as an array."""
+        keys = [*self.info, "reason"]
+        return keys, [f"_{key}" for key in keys], np.array(list(self.reasons), object)
+
+    @property
+    def observation_slices(self) -> dict[str, slice]:
+        terms = [entry.term for entry in self.observations]
+        return {t: slice(terms.index(t), terms.index(t) + terms.count(t)) for t in terms}
+
+    @property
+    def action_space(self) -> Box:
+        return Box(-1.0, 1.0, (len(self.actions),), np.float32)
+
+    @property
+    def observation_space(self) -> Box:
+        bounds = np.array([(entry.low, entry.high) for entry in self.observations], np.float32)
+        return Box(bounds[:, 0], bounds[:, 1])

@@ -1,0 +1,195 @@
+"""The order in which a task's terms run. Each method emits one of the kernel's routines."""
+
+import math
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+from llvmlite import ir
+
+from stridegym.core.engine.body import Structure
+from stridegym.core.engine.sheet import NOW
+from stridegym.core.errors import InputError
+from stridegym.envs.kernel import layout
+from stridegym.envs.kernel.calling import SIGNATURE
+from stridegym.envs.kernel.composer import checking
+from stridegym.envs.kernel.composer.program import Entry, Program
+from stridegym.envs.kernel.composer.tracer import TermTracer
+from stridegym.envs.settings import fixed_part
+from stridegym.envs.task import Setup
+from stridegym.envs.terms.named import swapped
+from stridegym.envs.terms.runner import Context, Runner
+from stridegym.envs.terms.term import Function, Part, StandIn, Term
+
+_KEPT = 32
+_recent: dict[Hashable, Program] = {}
+
+
+def compose(setup: Setup, structure: Structure, width: int, in_use: frozenset[str]) -> Program:
+    """Trace a task for one runner or for lanes.
+
+    Args:
+        in_use: The settings that differ from their defaults for any of the runners.
+    """
+    if missing := [term.name for term in setup.own_terms if isinstance(term, StandIn)]:
+        raise InputError(
+            f"The run was trained with terms of your own: {', '.join(missing)}. A run folder holds "
+            "no code, so name their module with --terms MODULE, or pass them as terms=[...]."
+        )
+    if setup.own_terms:  # they may read anything, such as a global that has since changed
+        return _trace(setup, structure, width, in_use)
+    key = fixed_part(setup.task, setup.terms), setup.strides, setup.bodies, structure, width, in_use
+    _recent[key] = program = _recent.pop(key, None) or _trace(setup, structure, width, in_use)
+    if len(_recent) > _KEPT:
+        del _recent[next(iter(_recent))]
+    return program
+
+
+def _trace(setup: Setup, structure: Structure, width: int, in_use: frozenset[str]) -> Program:
+    program, module = Program(), ir.Module()
+    for part in reversed(setup.parts):  # the action's own entries come first
+        with checking.blaming(part):
+            program.actions += part.actions(setup)
+    for name in program.actions:
+        program.row("input", name)
+    # Each keeps only what those before it read, and `start` clears the rows of all.
+    for name in ("judge", "tick", "renew", "act", "start"):
+        ops = TermTracer(ir.Function(module, SIGNATURE, name), width, program.tables)
+        getattr(_Routines(Context(setup, structure, in_use, program, ops)), name)()
+        ops.builder.ret_void()
+    if not program.observations:
+        raise InputError("The task observes nothing. Give observations at least one term.")
+    program.text = str(module)
+    return program
+
+
+class _Routines:
+    def __init__(self, context: Context) -> None:
+        self.context, self.ops = context, context.ops
+        self.setup, self.program = context.setup, context.program
+        self.failures: list[tuple[Term, Any]] = []
+        """Each term, and the condition that it gave something other than a number."""
+
+    def start(self) -> None:
+        ops = self.ops
+        episode = [row for key, row in self.program.rows.items() if key[0] == "episode"]
+        for row in (*episode, layout.STEPS, layout.FRAMES, layout.ENDED, layout.DELAY):
+            ops.store(row, 0.0)
+        ops.store(layout.PUSH_FRAME, -1.0)
+        ops.write(NOW.time, [0.0])
+        self._call("vary")
+        self._call("start")
+
+    def act(self) -> None:
+        ops, program = self.ops, self.program
+        inputs = {name: ops.load(program.row("input", name)) for name in program.actions}
+        mirrored = ops.load(layout.MIRRORED) != 0.0 if self.setup.task.mirror else False
+        for name in inputs:
+            now, before = program.row("episode", "action", name), ("episode", "before", name)
+            if before in program.rows:
+                ops.store(program.rows[before], ops.load(now))
+            value = ops.where(mirrored, inputs.get(swapped(name), inputs[name]), inputs[name])
+            ops.store(now, ops.clip(value, -1.0, 1.0))
+        ops.write(NOW.time, [0.0])
+        self._call("act")
+
+    def renew(self) -> None:
+        action = self.setup.action
+        self.program.renews = action.renews(Runner(self.context, action))
+        if self.program.renews:
+            self._call("substep")
+
+    def tick(self) -> None:
+        self.ops.store(layout.FRAMES, self.ops.load(layout.FRAMES) + 1.0)
+        self._call("frame")
+
+    def judge(self) -> None:
+        ops, clock, mirrored = self.ops, self.setup.clock, False
+        if self.setup.task.mirror:
+            with checking.blaming(clock):
+                mirrored = clock.on_left(Runner(self.context, clock), ops)
+        ops.store(layout.MIRRORED, mirrored)
+        runner = Runner(self.context, mirrored=mirrored)
+        rewards = self._rewards(runner)
+        readings = [(term, self._number(term, runner)) for term in self.setup.functions("reading")]
+        endings = [(term, self._ending(term, runner)) for term in self.setup.functions("ending")]
+
+        ends = sum((holds for _, holds in self.failures + endings), ~runner.is_sound * 1)
+        with ops.when((ops.load(layout.OBSERVES) != 0.0) | (ends != 0.0)):
+            self._observe(runner)
+        self._give_reason(runner, endings)
+        self._report(runner, rewards, readings)
+
+    def _rewards(self, runner: Runner) -> list[tuple[Function, Any]]:
+        share, rewards = self.ops.load(layout.SHARE), []
+        for term in self.setup.functions("reward"):
+            weight = self.context.setting("reward_weights", term.name)
+            value = self._number(term, runner, counts=(weight != 0.0) & (share != 0.0))
+            rewards.append((term, share * weight * value))
+        return rewards
+
+    def _number(self, term: Function, runner: Runner, counts: Any = True) -> Any:
+        """A term's value, or zero if that is not finite."""
+        with checking.blaming(term):
+            value = checking.number(term.evaluate(runner, self.ops), self.ops)
+        finite = abs(value) < math.inf
+        self.failures.append((term, ~finite & counts))
+        return self.ops.where(finite, value, 0.0)
+
+    def _ending(self, term: Function, runner: Runner) -> Any:
+        with checking.blaming(term):
+            holds = checking.condition(term.evaluate(runner, self.ops), self.ops)
+        for operand in holds.compared:
+            value = checking.number(operand, self.ops)
+            self.failures.append((term, ~(value == value)))
+        return holds
+
+    def _observe(self, runner: Runner) -> None:
+        ops, program = self.ops, self.program
+        for part in self.setup.parts:
+            with checking.blaming(part):
+                runner = part.sense(runner.seen_by(part), ops)
+        for term in self.setup.functions("observation"):
+            with checking.blaming(term):
+                values = checking.numbers(term.evaluate(runner, ops), term.name, ops)
+            for name, value in values.items():
+                finite = abs(value) < math.inf
+                self.failures.append((term, ~finite))
+                value = ops.where(finite, ops.clip(value, term.low, term.high), 0.0)
+                ops.store(program.row("output", len(program.observations)), value)
+                program.observations.append(Entry(name, term.name, term.low, term.high))
+
+    def _give_reason(self, runner: Runner, endings: list[tuple[Function, Any]]) -> None:
+        """Divergence comes first, then a term's failure, then the first ending that holds."""
+        reasons = self.program.reasons
+        reasons["running"] = "Not terminated. A truncated episode was still running"
+        reasons |= {term.name: term.help for term, _ in endings}
+        causes = [(f"nan_{term.name}", failed) for term, failed in self.failures]
+        reasons |= {name: "That term gave NaN or infinity" for name, _ in causes}
+        reasons["diverged"] = "The simulation blew up"
+        codes, code = list(reasons), layout.RUNNING
+        for name, holds in reversed(causes + [(term.name, holds) for term, holds in endings]):
+            code = self.ops.where(holds, codes.index(name), code)
+        self.ops.store(layout.REASON, self.ops.where(runner.is_sound, code, len(codes) - 1))
+
+    def _report(
+        self, runner: Runner, rewards: Iterable[tuple[Term, Any]], readings: Iterable[tuple]
+    ) -> None:
+        ops, program = self.ops, self.program
+        total = ops.load(layout.REWARD)
+        opens = ops.load(layout.OPENS) != 0.0
+        for term, value in rewards:
+            program.info[key := f"reward_{term.name}"] = "That term times its weight"
+            row, value = program.row("episode", "info", key), ops.where(runner.is_sound, value, 0.0)
+            ops.store(row, ops.where(opens, 0.0, ops.load(row)) + value)
+            total = total + value
+        ops.store(layout.REWARD, total)
+        for term, value in readings:
+            program.info[term.name] = term.help
+            with ops.when(runner.is_sound | term.outlasts_divergence):
+                ops.store(program.row("episode", "info", term.name), value)
+
+    def _call(self, hook: str) -> None:
+        for part in self.setup.parts:
+            if getattr(type(part), hook) is not getattr(Part, hook):
+                with checking.blaming(part):
+                    getattr(part, hook)(Runner(self.context, part), self.ops)

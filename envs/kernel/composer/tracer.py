@@ -1,0 +1,132 @@
+"""The `ops` of terms: the engine's tracer, with a runner's memory, tables and random stream."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+
+from stridegym.core.engine.ops import Ops
+from stridegym.core.engine.sheet import LANES
+from stridegym.core.engine.tracer import DOUBLE, Tracer
+from stridegym.core.engine.value import Value
+from stridegym.core.errors import unknown
+from stridegym.envs.kernel import layout
+
+_WORD = ir.IntType(64)
+
+
+class TermTracer(Tracer):
+    """Emits one routine. It never branches: what it stores is masked to the active runners."""
+
+    fuses = False  # so that a term rounds as the same line of NumPy would
+
+    def __init__(self, function: ir.Function, width: int, tables: list[np.ndarray]) -> None:
+        super().__init__(function, {}, width)
+        _, self._memory, self._table_addresses = function.args
+        self._tables, self._words = tables, self._lanes_of(_WORD)
+        self._mask = self.load(layout.ACTIVE) != 0.0
+
+    def __getattr__(self, name: str) -> Any:
+        raise AttributeError(unknown("function of ops", name, filter(str.isalpha, dir(Ops))))
+
+    def each(self, function: Any, *columns: Sequence[Any]) -> list[tuple]:
+        return Ops.each(self, function, *columns)
+
+    @contextmanager
+    def when(self, condition: Any) -> Iterator[None]:
+        """In this block, stores and random draws happen only for runners that meet a condition."""
+        outer, self._mask = self._mask, self._mask & condition
+        yield
+        self._mask = outer
+
+    def load(self, row: int) -> Value:
+        """A row of the memory."""
+        return Value(self, self.builder.load(self._in_memory(row), align=8))
+
+    def store(self, row: int, value: Any) -> None:
+        kept = self.where(self._mask, value, self.load(row))
+        self.builder.store(kept.code, self._in_memory(row), align=8)
+
+    def write(self, row: int, values: Sequence[Any]) -> None:
+        pairs = zip(values, self.read(row, len(values)), strict=True)
+        super().write(row, [self.where(self._mask, new, old) for new, old in pairs])
+
+    def round(self, value: Any) -> Any:
+        """The nearest whole number; of two, the even one."""
+        return self.elementary("rint", value)
+
+    def uniform(self, low: Any, high: Any) -> Value:
+        """A draw from the runner's own stream: SplitMix64, of Steele, Lea and Flood (2014)."""
+        builder = self.builder
+
+        def word(value: int) -> ir.Value:
+            return self._splat(self._words, value)
+
+        bits = builder.add(self._bits(self.load(layout.RANDOM)), word(0x9E3779B97F4A7C15))
+        self.store(layout.RANDOM, self._from_bits(bits))
+        for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
+            bits = builder.mul(builder.xor(bits, builder.lshr(bits, word(shift))), word(factor))
+        whole = Value(self, builder.sitofp(builder.lshr(bits, word(11)), self._type))
+        return low + (high - low) * whole * 2.0**-53
+
+    def noise(self, deviation: Any) -> Value:
+        """Uniform noise of this standard deviation."""
+        return deviation * self.uniform(-(3**0.5), 3**0.5)
+
+    def row_of(self, table: np.ndarray, index: Any) -> "TableRow":
+        """A row of a matrix that all runners share. An index out of range gives the nearest row.
+
+        The code holds neither the numbers nor their count, so other strides reuse it.
+        """
+        builder = self.builder
+        if not any(table is known for known in self._tables):
+            self._tables.append(table)
+        place = 2 * next(i for i, known in enumerate(self._tables) if known is table)
+        address, last = (
+            builder.load(builder.gep(self._table_addresses, [_WORD(place + i)])) for i in (0, 1)
+        )
+        row_bytes = 8 * table.shape[1]
+        if not isinstance(index, Value):
+            return TableRow(self, builder.add(address, _WORD(int(index) * row_bytes)))
+        index = self.clip(index, 0.0, Value(self, self._spread(builder.sitofp(last, DOUBLE))))
+        offset = builder.fptosi((index * float(row_bytes)).code, self._words)
+        return TableRow(self, builder.add(self._spread(address), offset))
+
+    def fetch(self, address: ir.Value, column: int) -> Value:
+        """A column of the row at one address, or at one for each lane."""
+        builder = self.builder
+        if address.type == _WORD:
+            pointer = builder.inttoptr(builder.add(address, _WORD(8 * column)), DOUBLE.as_pointer())
+            return Value(self, self._spread(builder.load(pointer, align=8)))
+        pointers = builder.inttoptr(
+            builder.add(address, self._splat(self._words, 8 * column)),
+            self._lanes_of(DOUBLE.as_pointer()),
+        )
+        arguments = [pointers, ir.IntType(32)(8), self.flag(True), self._code(0.0)]
+        name = f"llvm.masked.gather.v{self._width}f64.v{self._width}p0f64"
+        gather = self._declared(name, self._type, [argument.type for argument in arguments])
+        return Value(self, builder.call(gather, arguments))
+
+    def _spread(self, scalar: ir.Value) -> ir.Value:
+        if self._width == 1:
+            return scalar
+        empty, first = ir.Constant(self._lanes_of(scalar.type), None), ir.IntType(32)(0)
+        vector = self.builder.insert_element(empty, scalar, first)
+        zeros = ir.Constant(self._lanes_of(first.type), None)
+        return self.builder.shuffle_vector(vector, empty, zeros)
+
+    def _in_memory(self, row: int) -> ir.Value:
+        address = self.builder.gep(self._memory, [_WORD(row * LANES)])
+        return self.builder.bitcast(address, self._type.as_pointer())
+
+
+class TableRow:
+    """Index it by column."""
+
+    def __init__(self, tracer: TermTracer, address: ir.Value) -> None:
+        self._tracer, self._address = tracer, address
+
+    def __getitem__(self, column: int) -> Value:
+        return self._tracer.fetch(self._address, column)

@@ -1,0 +1,62 @@
+"""The exact state of a batch's runners. It is for one machine and one release."""
+
+import copy
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from stridegym.core.errors import InputError
+from stridegym.envs.batch import RunnerBatch
+from stridegym.envs.kernel import layout
+
+
+class Snapshot(NamedTuple):
+    """Episodes at one moment, with all that their futures depend on."""
+
+    identity: tuple[object, ...]
+    arrays: list[np.ndarray]
+    random_state: Any
+
+
+def take(batch: RunnerBatch, env: Any) -> Snapshot:
+    """Of a batch, and of the environment whose `np_random` seeds it."""
+    if not batch.has_started:
+        generator = None
+    else:
+        generator = (
+            env.np_random.bit_generator.state,
+            copy.deepcopy(env.np_random),
+            env.np_random_seed,
+        )
+    return Snapshot(_identity(batch), [array.copy() for array in _arrays(batch)], generator)
+
+
+def restore(batch: RunnerBatch, env: Any, snapshot: Snapshot) -> None:
+    if not isinstance(snapshot, Snapshot) or snapshot.identity != _identity(batch):
+        raise InputError(
+            "restore needs the snapshot() of an environment with the same settings, terms, "
+            "strides and bodies. To start from q and v, use reset(options={'q': q, 'v': v})."
+        )
+    limits = batch.world.memory[:, layout.MAX_STEPS].copy()
+    for array, saved in zip(_arrays(batch), snapshot.arrays, strict=True):
+        array[...] = saved
+    batch.world.memory[:, layout.MAX_STEPS] = limits
+    batch.has_started = snapshot.random_state is not None
+    if batch.has_started:
+        state, generator, seed = snapshot.random_state
+        if env.np_random.bit_generator.state["bit_generator"] != state["bit_generator"]:
+            env.np_random = copy.deepcopy(generator)
+        env.np_random.bit_generator.state, env._np_random_seed = state, seed
+
+
+def _identity(batch: RunnerBatch) -> tuple[object, ...]:
+    strides = [stride.checksum for stride in batch.setup.strides]
+    tasks = [setup.task for setup in batch.setups]
+    return batch.program.digest, strides, batch.setup.bodies, tasks
+
+
+def _arrays(batch: RunnerBatch) -> list[np.ndarray]:
+    world = batch.world
+    if batch.count == 1:  # the other lanes are empty
+        return [batch.column(0), batch.memory(0), world.observations, world.reports]
+    return [world.blocks, world.memory, world.observations, world.reports]

@@ -1,0 +1,21 @@
+"""A task is a list of terms. docs/terms.md tells how to write one.
+
+Each module here that defines a term ships it: `catalog` finds it by its name.
+"""
+
+from stridegym.envs.terms.catalog import load_terms
+from stridegym.envs.terms.decorators import ending, observation, reading, reward
+from stridegym.envs.terms.term import Action, Clock, Disturbance, Start, Term
+
+__all__ = [
+    "Action",
+    "Clock",
+    "Disturbance",
+    "Start",
+    "Term",
+    "ending",
+    "load_terms",
+    "observation",
+    "reading",
+    "reward",
+]

@@ -1,0 +1,136 @@
+"""Disturbances of the body, the ground, the signals and the balance; and what they hide."""
+
+import dataclasses
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stridegym.core import Model
+from stridegym.core.body.anatomy import DOF, SEGMENTS
+from stridegym.core.engine import sheet
+from stridegym.core.engine.body import parameters
+from stridegym.core.engine.sheet import FRAME, SUBSTEP, SUBSTEPS
+from stridegym.envs.kernel import layout
+from stridegym.envs.terms.clocks import frames_until
+from stridegym.envs.terms.geometry import row_for_body
+from stridegym.envs.terms.named import Named
+from stridegym.envs.terms.observations import scaled
+from stridegym.envs.terms.runner import Runner
+from stridegym.envs.terms.scales import POSITION_NOISE, VELOCITY_NOISE
+from stridegym.envs.terms.term import Disturbance
+
+PUSH_MEMORY = 0.25  # s
+
+
+def with_masses(model: Model, scales: ArrayLike) -> Model:
+    """The body with each segment's mass and inertia scaled."""
+    segments = [
+        dataclasses.replace(s, mass=s.mass * scale, inertia=s.inertia * scale)
+        for s, scale in zip(model.segments, np.asarray(scales).tolist(), strict=True)
+    ]
+    return dataclasses.replace(model, segments=tuple(segments))
+
+
+class Masses(Disturbance):
+    """Each segment's mass and inertia are drawn for each episode."""
+
+    name = "masses"
+    shares = ("mass_variation",)
+
+    def vary(self, runner: Runner, ops: Any) -> None:
+        if not runner.uses("mass_variation"):
+            return
+        # The engine's parameters are affine in the masses, so a doubling gives their slope.
+        doubled = np.vstack([np.ones(len(SEGMENTS)), 1 + np.eye(len(SEGMENTS))])
+        bodies = runner.setup.bodies
+        values = np.array([[parameters(with_masses(b, s)) for s in doubled] for b in bodies])
+        slopes, most = values[:, 1:] - values[:, :1], runner.task.mass_variation
+        own, changes = row_for_body(ops, slopes.reshape(len(bodies), -1)), []
+        with ops.when(most != 0.0):
+            for name in SEGMENTS:
+                changes.append(ops.uniform(-most, most))
+                runner.memory[f"mass {name}"] = changes[-1]
+            for row in np.flatnonzero(slopes.any(axis=(0, 1))).tolist():
+                (value,) = ops.read(sheet.BODY + row, 1)
+                for segment in np.flatnonzero(slopes[:, :, row].any(axis=0)).tolist():
+                    value += changes[segment] * own[segment * slopes.shape[2] + row]
+                ops.write(sheet.BODY + row, [value])
+
+
+class Friction(Disturbance):
+    """The ground's friction is drawn for each episode."""
+
+    name = "friction"
+    shares = ("friction",)
+
+    def vary(self, runner: Runner, ops: Any) -> None:
+        if runner.uses("friction"):
+            low, high = runner.task.friction
+            with ops.when(low >= 0.0):  # None is NaN here
+                ops.write(sheet.FRICTION, [ops.uniform(low, high)])
+
+
+class Delay(Disturbance):
+    """Actions arrive late, by a time that is drawn for each episode."""
+
+    name = "delay"
+    shares = ("action_delay",)
+
+    def start(self, runner: Runner, ops: Any) -> None:
+        substeps = ops.round(ops.uniform(*runner.task.action_delay) / SUBSTEP)
+        ops.store(layout.DELAY, ops.minimum(substeps, SUBSTEPS - 1))
+
+
+class Pushes(Disturbance):
+    """Impulses on the trunk, at random times and in random directions."""
+
+    name = "pushes"
+    shares = ("push_impulse", "push_interval")
+
+    def start(self, runner: Runner, ops: Any) -> None:
+        runner.memory["next_push"] = frames_until(runner, ops, runner.task.push_interval)
+
+    def frame(self, runner: Runner, ops: Any) -> None:
+        if not runner.uses("push_impulse"):
+            return
+        sizes = runner.task.push_impulse
+        with ops.when((sizes[1] > 0.0) & (runner.frames >= runner.memory["next_push"])):
+            size, direction = ops.uniform(*sizes), ops.uniform(0.0, 2 * math.pi)
+            runner.push([size * ops.elementary(wave, direction) for wave in ("cos", "sin")])
+            self.start(runner, ops)
+
+
+class SensorNoise(Disturbance):
+    """Observations get `q` and `v` with noise. Rewards and endings get the truth."""
+
+    name = "sensor_noise"
+    shares = ("sensor_noise",)
+
+    def sense(self, runner: Runner, ops: Any) -> Runner:
+        if not runner.uses("sensor_noise"):
+            return runner
+        size, q, v = runner.task.sensor_noise, [], []
+        with ops.when(size != 0.0):
+            for i in range(DOF):
+                q.append(ops.noise(size * POSITION_NOISE[i]) if POSITION_NOISE[i] else 0.0)
+                v.append(ops.noise(size * VELOCITY_NOISE[i]))
+        return runner.with_noise(q, v)
+
+
+@scaled
+def hidden_disturbances(runner: Runner, ops: Any) -> Any:
+    """For a critic: each segment's change of mass as a share, the friction, the delay in frames,
+    the seconds to the next push, and a push of the last 0.25 s in m/s"""
+    masses = Named("segment", SEGMENTS, lambda i: runner.memory[f"mass {SEGMENTS[i]}"])
+    last_push = ops.load(layout.PUSH_FRAME)
+    recent = (last_push >= 0.0) & ((runner.frames - last_push) * FRAME < PUSH_MEMORY)
+    push = [ops.where(recent, ops.load(layout.PUSH + i) / runner.mass, 0.0) for i in (0, 1)]
+    return {f"{name}_mass": x for name, x in masses.mirrored(ops, runner.mirrored).items()} | {
+        "friction": runner.friction,
+        "delay": ops.load(layout.DELAY) / SUBSTEPS,
+        "next_push": ops.maximum(runner.memory["next_push"] - runner.frames, 0.0) * FRAME,
+        "push_x": push[0],
+        "push_y": push[1],
+    }

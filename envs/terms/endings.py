@@ -1,0 +1,29 @@
+"""Endings. The first in a task's list that holds gives the reason."""
+
+from typing import Any
+
+from stridegym.envs.terms.decorators import ending
+from stridegym.envs.terms.rewards import squared_pose_error
+from stridegym.envs.terms.runner import Runner
+from stridegym.envs.terms.starts import standing_hip_height
+
+
+@ending
+def fell(runner: Runner, ops: Any, min_hip_height: Any) -> Any:
+    """The hip sank below `min_hip_height`"""
+    has_stride = runner.setup.strides
+    usual = runner.reference.q["hip_y"] if has_stride else standing_hip_height(runner, ops)
+    return (runner.q["hip_y"] < min_hip_height * usual) & (min_hip_height > 0)
+
+
+@ending
+def tipped(runner: Runner, ops: Any, max_trunk_error: Any) -> Any:
+    """The trunk's error passed `max_trunk_error`"""
+    errors = runner.error("q") if runner.setup.strides else runner.q
+    return abs(errors["trunk"]) > max_trunk_error
+
+
+@ending
+def strayed(runner: Runner, ops: Any, max_pose_error: Any) -> Any:
+    """The pose's error passed `max_pose_error`"""
+    return squared_pose_error(runner, ops) > max_pose_error**2

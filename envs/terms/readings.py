@@ -1,0 +1,37 @@
+"""The entries of `info`, beside the rewards and the reason."""
+
+from typing import Any
+
+from stridegym.envs.terms.decorators import reading
+from stridegym.envs.terms.rewards import squared_pose_error
+from stridegym.envs.terms.runner import Runner
+
+
+@reading(outlasts_divergence=True)
+def phase(runner: Runner, ops: Any) -> Any:
+    """Of the reference, from 0 to 1 over two steps from right touchdown"""
+    return runner.true.reference.phase
+
+
+@reading
+def distance(runner: Runner, ops: Any) -> Any:
+    """The hip's progress since the start, m"""
+    return runner.distance
+
+
+@reading
+def speed(runner: Runner, ops: Any) -> Any:
+    """Forward speed of the centre of mass, m/s"""
+    return runner.center_velocity.x
+
+
+@reading(outlasts_divergence=True)
+def commanded_speed(runner: Runner, ops: Any) -> Any:
+    """The mean speed of the reference, m/s"""
+    return runner.reference.speed
+
+
+@reading
+def pose_error(runner: Runner, ops: Any) -> Any:
+    """RMS error of the segment angles, rad"""
+    return ops.sqrt(squared_pose_error(runner, ops))

@@ -1,0 +1,332 @@
+"""What a term reads of a runner, and what the hooks of a `Part` may do to it."""
+
+import copy
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, Any
+
+from stridegym.core.body.anatomy import COORDINATES, DOF, JOINTS, SOLES
+from stridegym.core.engine import sheet
+from stridegym.core.engine.body import Body, Structure
+from stridegym.core.engine.contact import AIRBORNE
+from stridegym.core.engine.sheet import NOW
+from stridegym.core.engine.stepper import MAX_SPEED
+from stridegym.core.errors import InputError, unknown
+from stridegym.envs.kernel import layout
+from stridegym.envs.kernel.composer.program import Program
+from stridegym.envs.kernel.composer.tracer import TermTracer
+from stridegym.envs.settings import RANGES, SETTINGS, is_live, own_setting
+from stridegym.envs.terms.geometry import Geometry
+from stridegym.envs.terms.named import Named, Vector
+from stridegym.envs.terms.target import Target
+from stridegym.envs.terms.term import Term
+
+if TYPE_CHECKING:
+    from stridegym.envs.task import Setup
+
+
+@dataclass(frozen=True)
+class Context:
+    """The routine that is being traced."""
+
+    setup: "Setup"
+    structure: Structure
+    in_use: frozenset[str]
+    program: Program
+    ops: TermTracer
+
+    def setting(self, *path: Any) -> Any:
+        """The runner's own value of a number among the task's settings."""
+        return self.ops.load(self.program.row("setting", *path))
+
+    def live(self, value: Any, *path: Any) -> Any:
+        """A setting's numbers as they are when the code runs. All else is fixed in the code."""
+        if isinstance(value, tuple) and is_live(value):
+            return tuple(self.setting(*path, index) for index in range(len(value)))
+        return self.setting(*path) if is_live(value) else value
+
+
+class Memory:
+    """Numbers that a runner keeps, by name. They are zero when an episode starts."""
+
+    def __init__(self, context: Context) -> None:
+        self._ops, self._program = context.ops, context.program
+
+    def __getitem__(self, name: str) -> Any:
+        return self._ops.load(self._program.row("episode", name))
+
+    def __setitem__(self, name: str, value: Any) -> None:
+        self._ops.store(self._program.row("episode", name), value)
+
+
+class _TaskView:
+    def __init__(self, context: Context) -> None:
+        self._context = context
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in SETTINGS:
+            raise unknown("setting", name, SETTINGS)
+        value = (0.0, 0.0) if name in RANGES else getattr(self._context.setup.task, name)
+        return self._context.live(value, name)
+
+
+def _sided(true: Callable[["Runner"], Named]) -> Any:
+    """A property that `true` gives on the true sides, and that is mirrored as the runner is."""
+
+    def get(self: "Runner") -> Named:
+        if self.mirrored is False:
+            return true(self)
+        return getattr(self._unmirrored, true.__name__).mirrored(self._ops, self.mirrored)
+
+    get.__doc__ = true.__doc__
+    return cached_property(get)
+
+
+class Runner:
+    """One runner, in SI units. docs/terms.md lists its members from their docstrings."""
+
+    def __init__(self, context: Context, term: Term | None = None, mirrored: Any = False) -> None:
+        self._context, self._ops, self._term = context, context.ops, term
+        self._noise: tuple[Sequence[Any], Sequence[Any]] = ([0.0] * DOF, [0.0] * DOF)
+        self._true: Runner | None = None
+        self.mirrored, self.setup = mirrored, context.setup
+        self.memory, self.task = Memory(context), _TaskView(context)
+
+    def __getattr__(self, name: str) -> Any:
+        members = [member for member in dir(self) if not member.startswith("_")]
+        raise AttributeError(unknown("member of a runner", name, members))
+
+    @_sided
+    def q(self) -> Named:
+        """Coordinates: `hip_x`, `hip_y`, `trunk` and the joints"""
+        return Named("coordinate", COORDINATES, lambda i: self._read(NOW.q + i) + self._noise[0][i])
+
+    @_sided
+    def v(self) -> Named:
+        """Their rates"""
+        return Named("coordinate", COORDINATES, lambda i: self._read(NOW.v + i) + self._noise[1][i])
+
+    @_sided
+    def torque(self) -> Named:
+        """By joint: what its motor delivers"""
+        return Named("joint", JOINTS, lambda i: self._read(NOW.torque + i))
+
+    @_sided
+    def torque_limit(self) -> Named:
+        """By joint: the most that it can"""
+        return Named("joint", JOINTS, lambda i: self._read(self._rows.motors[i].limit))
+
+    @_sided
+    def action(self) -> Named:
+        """The action just taken, clipped, by index or by the names in `env.action_names`"""
+        return self._actions("action")
+
+    @_sided
+    def previous_action(self) -> Named:
+        """The one before. Both are zero at a start"""
+        return self._actions("before")
+
+    @_sided
+    def angle(self) -> Named:
+        """By segment: its angle in the world"""
+        return self._geometry.angles
+
+    @_sided
+    def spin(self) -> Named:
+        """By segment: the rate of that"""
+        return self._geometry.spins
+
+    @_sided
+    def origin(self) -> Named:
+        """By segment: `.x` and `.y` of its joint. That of `r_shank` is the knee"""
+        return self._geometry.origins
+
+    @_sided
+    def center(self) -> Named:
+        """By segment: its centre of mass"""
+        return self._geometry.centers
+
+    @_sided
+    def end(self) -> Named:
+        """By segment: its far end"""
+        return self._geometry.ends
+
+    @_sided
+    def contact(self) -> Named:
+        """For `r_sole` and `l_sole`: whether it is on the ground"""
+        return Named("sole", SOLES, lambda i: self._read(sheet.MODES + i) != AIRBORNE)
+
+    @_sided
+    def ground_force(self) -> Named:
+        """By sole: `.x` and `.y` of the ground's force on it, without impacts"""
+        return Named("sole", SOLES, lambda i: Vector(*self._ops.read(NOW.force + 2 * i, 2)))
+
+    @cached_property
+    def center_of_mass(self) -> Vector:
+        """`.x` and `.y` of the whole body's"""
+        return self._unmirrored._geometry.center_of_mass
+
+    @cached_property
+    def center_velocity(self) -> Vector:
+        """Its velocity"""
+        velocity = Vector(*self._ops.read(sheet.CENTER_VELOCITY, 2))
+        return velocity + Vector(*self._noise[1][:2])
+
+    @property
+    def mass(self) -> Any:
+        """Of this episode's body"""
+        return self._read(self._rows.globals.mass)
+
+    @property
+    def weight(self) -> Any:
+        """That times gravity"""
+        return self.mass * self._read(self._rows.globals.gravity)
+
+    @property
+    def friction(self) -> Any:
+        """This episode's coefficient"""
+        return self._read(sheet.FRICTION)
+
+    @property
+    def positive_work(self) -> Any:
+        """Of the motors, since the start"""
+        return self._read(sheet.POSITIVE_WORK)
+
+    @property
+    def frames(self) -> Any:
+        """Of 1/60 s, since the start"""
+        return self._ops.load(layout.FRAMES)
+
+    @property
+    def time(self) -> Any:
+        """Since the start"""
+        return self.frames * sheet.FRAME
+
+    @property
+    def distance(self) -> Any:
+        """The hip's progress since the start"""
+        return self.q[0] - self._ops.load(layout.START_X)
+
+    @cached_property
+    def reference(self) -> Target:
+        """The stride now: its `q`, `v`, `torque`, `contact`, `phase`, `speed` (the commanded one)
+        and `center_speed`. `reference.ahead(seconds)` is the same at another time"""
+        if not self.setup.strides:
+            raise InputError("It needs a reference, and the task has no stride. Give a stride.")
+        if self is not self.true:
+            return self.true.reference.seen(self.mirrored)
+        return Target(self._ops, self.setup, self.memory["speed"], self.memory["phase"], self.q[0])
+
+    @cached_property
+    def true(self) -> "Runner":
+        """The same runner without mirroring and without sensor noise"""
+        return self._true or self._unmirrored
+
+    @cached_property
+    def is_sound(self) -> Any:
+        """False once the simulation has blown up"""
+        sound: Any = True
+        for q, v in zip(self.true.q, self.true.v, strict=True):
+            sound = (abs(v) < MAX_SPEED) & (abs(q) < math.inf) & sound
+        return sound
+
+    def error(self, of: str) -> Named:
+        """`error("q")` and `error("v")` are those less the reference's"""
+        true, noise = self.true, self._unmirrored._noise["qv".index(of)]
+        own, target = getattr(true, of), getattr(true.reference, of)
+
+        def item(i: int) -> Any:
+            return self._ops.where(true.is_sound, own[i] - target[i], 0.0) + noise[i]
+
+        return Named("coordinate", COORDINATES, item).mirrored(self._ops, self.mirrored)
+
+    def settings_of(self, term: Term) -> SimpleNamespace:
+        """A term's own settings."""
+        values = {name: own_setting(self.setup.task, term, name) for name in term.fields}
+        live, path = self._context.live, ("term_settings", term.kind, term.name)
+        return SimpleNamespace(**{n: live(v, *path, n) for n, v in values.items()})
+
+    @property
+    def own(self) -> SimpleNamespace:
+        """The settings of the term whose hook this is."""
+        assert self._term is not None
+        return self.settings_of(self._term)
+
+    def uses(self, setting: str) -> bool:
+        """Whether any runner has this off its default. If none has, skip its code."""
+        return self._context.program.switches.setdefault(setting, setting in self._context.in_use)
+
+    def option(self, name: str) -> tuple[Any, Any]:
+        """Whether this reset was given an option, and its value."""
+        value = self._ops.load(self._context.program.row("option", name))
+        return value == value, value
+
+    def place(self, q: Sequence[Any], v: Sequence[Any], gap: Any = 0.0) -> None:
+        """Start from this state, moved up or down until the lower sole is `gap` above ground."""
+        self._ops.write(NOW.q, q)
+        self._ops.write(NOW.v, v)
+        self._ops.store(layout.START_GAP, gap)
+
+    def drive(self, points: Sequence[Sequence[Any]]) -> None:
+        """Set the torque profile: control points over the action, each a row of N m.
+
+        One row is held. Otherwise there must be `control_points` of them.
+        """
+        count = max(self.setup.task.control_points, 2)
+        rows = list(points) * count if len(points) == 1 else points
+        if len(rows) != count or any(len(row) != len(JOINTS) for row in rows):
+            raise InputError(f"drive takes 1 or {count} rows of {len(JOINTS)} torques.")
+        self._ops.write(sheet.PROFILE, [torque for row in rows for torque in row])
+
+    def push(self, impulse: Sequence[Any]) -> None:
+        """In `frame`: apply an impulse (x, y), in N s, to the trunk."""
+        ops = self._ops
+        again = ops.load(layout.PUSH_FRAME) == self.frames
+        for row, part in enumerate(impulse, layout.PUSH):
+            ops.store(row, ops.where(again, ops.load(row) + part, part))
+        ops.store(layout.PUSH_FRAME, self.frames)
+
+    def seen_by(self, term: Term) -> "Runner":
+        """For a hook of this term."""
+        other = copy.copy(self)
+        other._term = term
+        return other
+
+    def with_noise(self, q: Sequence[Any], v: Sequence[Any]) -> "Runner":
+        """With these errors added to `q` and `v`, as they are seen, and so to all that follows."""
+        noisy = Runner(self._context, self._term, self.mirrored)
+        errors = (Named("coordinate", COORDINATES, each.__getitem__) for each in (q, v))
+        old, new = self._noise, [error.mirrored(self._ops, self.mirrored) for error in errors]
+        sums = [[a + b for a, b in zip(old[k], new[k], strict=True)] for k in (0, 1)]
+        noisy._true, noisy._noise = self.true, (sums[0], sums[1])
+        return noisy
+
+    @cached_property
+    def _unmirrored(self) -> "Runner":
+        if self.mirrored is False:
+            return self
+        other = Runner(self._context, self._term)
+        other._true, other._noise = self._true, self._noise
+        return other
+
+    @cached_property
+    def _rows(self) -> Body:
+        """The body, with the sheet's row of each parameter in its place."""
+        rows = range(sheet.BODY, sheet.BODY + sheet.MAX_PARAMETERS)
+        return Body.unpack(self._context.structure, rows)
+
+    @cached_property
+    def _geometry(self) -> Geometry:
+        return Geometry(self._ops, self.setup.bodies, self._rows, self._read, self.q, self.v)
+
+    def _read(self, row: int | float) -> Any:
+        """A row of the sheet. A float is a parameter that is always zero."""
+        return row if isinstance(row, float) else self._ops.read(row, 1)[0]
+
+    def _actions(self, which: str) -> Named:
+        program, names = self._context.program, self._context.program.actions
+        rows = [program.row("episode", which, name) for name in names]
+        return Named("entry of the action", names, lambda i: self._ops.load(rows[i]))

@@ -1,0 +1,69 @@
+"""Starts: the state in which an episode begins."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from stridegym.core.body.anatomy import DOF, JOINTS
+from stridegym.core.engine.sheet import SUBSTEPS
+from stridegym.core.errors import InputError
+from stridegym.core.kinematics import sole_gaps
+from stridegym.envs import reference
+from stridegym.envs.terms.geometry import row_for_body
+from stridegym.envs.terms.runner import Runner
+from stridegym.envs.terms.scales import POSITION_NOISE, VELOCITY_NOISE
+from stridegym.envs.terms.term import Start
+
+if TYPE_CHECKING:
+    from stridegym.envs.task import Setup
+
+
+def place_with_noise(
+    runner: Runner, ops: Any, q: Sequence[Any], v: Sequence[Any], gap: Any = 0.0
+) -> None:
+    """`runner.place`, with the task's `start_noise` or the reset's `noise`."""
+    size = ops.where(*runner.option("noise"), runner.task.start_noise)
+    q, v = list(q), list(v)
+    for i in range(DOF):
+        q[i] += ops.noise(size * POSITION_NOISE[i])
+        v[i] += ops.noise(size * VELOCITY_NOISE[i])
+    runner.place(q, v, gap)
+
+
+def standing_hip_height(runner: Runner, ops: Any) -> Any:
+    """Of the runner's body, with every joint straight."""
+    heights = [[-sole_gaps(body, np.zeros(DOF)).min()] for body in runner.setup.bodies]
+    return row_for_body(ops, np.array(heights))[0]
+
+
+class OnStride(Start):
+    """At the frame of the stride that the clock chose, with noise. The lower sole is as high as
+    the stride's, and at rest if that is down. The stride's torques hold until the first action."""
+
+    name = "on_stride"
+    shares = ("start_noise",)
+
+    def check(self, setup: "Setup") -> None:
+        if not setup.strides:
+            raise InputError("The start 'on_stride' needs a stride. Give one, or start='standing'.")
+
+    def start(self, runner: Runner, ops: Any) -> None:
+        tables, memory = reference.Reference.of(runner.setup.strides), runner.memory
+        first = ops.row_of(tables.headers, memory["start_stride"])[reference.FIRST_ROW]
+        row = ops.row_of(tables.table, first + memory["start_frame"] * SUBSTEPS)
+        q, v = ([row[first + i] for i in range(DOF)] for first in (reference.Q, reference.V))
+        place_with_noise(runner, ops, q, v, row[reference.GAP])
+        runner.drive([[row[reference.TORQUE + joint] for joint in range(len(JOINTS))]])
+
+
+class Standing(Start):
+    """Upright and at rest, with noise."""
+
+    name = "standing"
+    shares = ("start_noise",)
+
+    def start(self, runner: Runner, ops: Any) -> None:
+        q = [0.0, standing_hip_height(runner, ops), *[0.0] * (DOF - 2)]
+        place_with_noise(runner, ops, q, [0.0] * DOF)
+        runner.drive([[0.0] * len(JOINTS)])

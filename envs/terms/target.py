@@ -1,0 +1,96 @@
+"""The reference at one phase, as a term reads it."""
+
+import copy
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from stridegym.core.body.anatomy import COORDINATES, JOINTS, SOLES
+from stridegym.core.engine.contact import PLANTED_GAP
+from stridegym.core.engine.sheet import FRAME
+from stridegym.core.errors import unknown
+from stridegym.envs import reference
+from stridegym.envs.reference import Reference
+from stridegym.envs.terms.named import Named
+
+if TYPE_CHECKING:
+    from stridegym.envs.task import Setup
+
+
+class Target:
+    """It is placed at the runner's x, and mirrored as the runner is.
+
+    Attributes:
+        speed: The commanded speed, which is the reference's mean, m/s.
+    """
+
+    def __init__(self, ops: Any, setup: "Setup", speed: Any, phase: Any, x: Any) -> None:
+        self._ops, self._setup, self._reference = ops, setup, Reference.of(setup.strides)
+        self.speed, self._phase, self._x = speed, phase, x
+        self._mirrored: Any = False
+        on_a_row = setup.clock.keeps_to_frames(setup)
+        found = self._reference.rows(ops, speed, phase, on_a_row)
+        self._rows = [(ops.row_of(self._reference.table, row), weight) for row, weight in found]
+        self._columns: dict[int, Any] = {reference.Q: x}
+
+    def __getattr__(self, name: str) -> Any:
+        members = [member for member in dir(self) if not member.startswith("_")]
+        raise AttributeError(unknown("member of a reference", name, members))
+
+    def seen(self, mirrored: Any) -> "Target":
+        other = copy.copy(self)
+        other._mirrored = mirrored
+        return other
+
+    def ahead(self, seconds: Any) -> "Target":
+        """The reference after this long, if the commanded speed stays."""
+        return self.ahead_frames(seconds / FRAME)
+
+    def ahead_frames(self, frames: Any) -> "Target":
+        phase = (self._phase + frames / self.frames) % 1.0
+        return Target(self._ops, self._setup, self.speed, phase, self._x).seen(self._mirrored)
+
+    @cached_property
+    def frames(self) -> Any:
+        """In a whole stride."""
+        return self._reference.frames(self._ops, self.speed)
+
+    @property
+    def phase(self) -> Any:
+        """From 0 to 1 over two steps, from the touchdown of `r_sole`."""
+        return self._ops.where(self._mirrored, (self._phase + 0.5) % 1.0, self._phase)
+
+    @property
+    def q(self) -> Named:
+        return self._named("coordinate", COORDINATES, reference.Q)
+
+    @property
+    def v(self) -> Named:
+        return self._named("coordinate", COORDINATES, reference.V)
+
+    @property
+    def torque(self) -> Named:
+        return self._named("joint", JOINTS, reference.TORQUE)
+
+    @property
+    def torque_after_substep(self) -> Named:
+        return self._named("joint", JOINTS, reference.TORQUE + len(JOINTS))
+
+    @property
+    def center_speed(self) -> Any:
+        """Forward speed of the centre of mass at this phase."""
+        return self._column(reference.CENTER_SPEED)
+
+    @property
+    def contact(self) -> Named:
+        stance, side = self._column(reference.GAP) < PLANTED_GAP, self._ops.floor(2 * self._phase)
+        soles = Named("sole", SOLES, lambda sole: stance & (side == sole))
+        return soles.mirrored(self._ops, self._mirrored)
+
+    def _named(self, what: str, names: tuple[str, ...], first: int) -> Named:
+        values = Named(what, names, lambda index: self._column(first + index))
+        return values.mirrored(self._ops, self._mirrored)
+
+    def _column(self, column: int) -> Any:
+        if column not in self._columns:
+            self._columns[column] = sum((weight * row[column] for row, weight in self._rows), 0.0)
+        return self._columns[column]

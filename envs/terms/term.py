@@ -1,0 +1,227 @@
+"""The kinds of term. Rewards, observations, endings and readings are functions of a runner. The
+action, the start, the clock and disturbances act at several moments, so are classes."""
+
+import dataclasses
+import inspect
+import sys
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar, cast
+
+import numpy as np
+
+from stridegym.core.errors import InputError
+from stridegym.core.settings import plain, setting
+from stridegym.envs.terms import carrying
+
+if TYPE_CHECKING:
+    from stridegym.envs.task import Setup
+    from stridegym.envs.terms.runner import Runner
+
+
+class Term:
+    """A small named piece of a task.
+
+    Attributes:
+        shares: The settings of `Task` that it reads.
+        settings: The defaults of its own settings, each a value or a `setting(...)`.
+    """
+
+    kind: str
+    name: str
+    shares: tuple[str, ...] = ()
+    settings: ClassVar[Mapping[str, Any]] = {}
+
+    @property
+    def source(self) -> Any:
+        """The function or class that defines it."""
+        return type(self)
+
+    @property
+    def help(self) -> str:
+        """The first paragraph of its docstring."""
+        return " ".join(inspect.cleandoc(self.source.__doc__ or "").split("\n\n")[0].split())
+
+    @property
+    def file(self) -> str:
+        code = getattr(self.source, "__code__", None)
+        module = sys.modules.get(self.source.__module__)
+        return code.co_filename if code else getattr(module, "__file__", "")
+
+    @property
+    def is_shipped(self) -> bool:
+        return str(self.source.__module__).startswith(f"{__package__}.")
+
+    @cached_property
+    def fields(self) -> dict[str, dataclasses.Field]:
+        """Its own settings."""
+        return {
+            name: default if isinstance(default, dataclasses.Field) else setting(default)
+            for name, default in self._defaults().items()
+        }
+
+    def _defaults(self) -> Mapping[str, Any]:
+        return self.settings
+
+    def __repr__(self) -> str:
+        return f"<{self.kind} {self.name}>"
+
+    def __deepcopy__(self, memo: object) -> "Term":
+        return self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        if self.is_shipped:
+            return carrying.shipped, (self.kind, self.name)
+        state = {name: value for name, value in vars(self).items() if name != "fields"}
+        module = self.source.__module__
+        return carrying.reduce(type(self), state, "" if module == __name__ else module)
+
+
+@dataclasses.dataclass(eq=False, repr=False)
+class Function(Term):
+    """What `reward`, `observation`, `ending` and `reading` make. Their docstrings explain it."""
+
+    kind: str
+    name: str
+    function: Callable[..., Any]
+    weight: float = 1.0
+    low: float = -np.inf
+    high: float = np.inf
+    is_success: bool = False
+    outlasts_divergence: bool = False
+    only_if: Callable[["Setup"], bool] | None = None
+
+    def __post_init__(self) -> None:
+        self.shares = tuple(p.name for p in self._parameters() if p.default is p.empty)
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        """The function itself, so that one term can build on another."""
+        defaults = {name: field.default for name, field in self.fields.items()}
+        given = {p.name for p in self._parameters()[: len(arguments) - 2]}
+        rest = {name: value for name, value in defaults.items() if name not in given}
+        return self.function(*arguments, **rest | keywords)
+
+    @property
+    def source(self) -> Any:
+        return getattr(self.function, "func", self.function)
+
+    def evaluate(self, runner: "Runner", ops: Any) -> Any:
+        shared = {name: getattr(runner.task, name) for name in self.shares}
+        return self.function(runner, ops, **shared, **vars(runner.settings_of(self)))
+
+    def _parameters(self) -> list[inspect.Parameter]:
+        parameters = list(inspect.signature(self.function).parameters.values())[2:]
+        return [p for p in parameters if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)]
+
+    def _defaults(self) -> Mapping[str, Any]:
+        return {p.name: p.default for p in self._parameters() if p.default is not p.empty}
+
+
+class Part(Term):
+    """A term with hooks. Each hook is traced, and sees the true left and right.
+
+    At each moment the clock's hook runs first, then the disturbances', the start's and the
+    action's. Their random draws come in that order.
+    """
+
+    def check(self, setup: "Setup") -> None:
+        """Raise an `InputError` if the term cannot work in this task."""
+
+    def actions(self, setup: "Setup") -> list[str]:
+        """The names of the entries that it adds to the action. `r_` and `l_` are mirrored."""
+        return []
+
+    def vary(self, runner: "Runner", ops: Any) -> None:
+        """Before an episode: change the body, which is the nominal one again."""
+
+    def start(self, runner: "Runner", ops: Any) -> None:
+        """As an episode starts."""
+
+    def act(self, runner: "Runner", ops: Any) -> None:
+        """When an action arrives."""
+
+    def substep(self, runner: "Runner", ops: Any) -> None:
+        """Before each substep, if the task's action `renews` its torques."""
+
+    def frame(self, runner: "Runner", ops: Any) -> None:
+        """After each frame, before it is judged."""
+
+    def sense(self, runner: "Runner", ops: Any) -> "Runner":
+        """The runner as the observations get it. This hook alone sees it mirrored."""
+        return runner
+
+
+class Disturbance(Part):
+    """Something that happens to the runner, its body or its signals."""
+
+    kind = "disturbance"
+
+
+class Start(Part):
+    """Its `start` calls `runner.place`."""
+
+    kind = "start"
+
+
+class Clock(Part):
+    """Moves the reference on, in `runner.memory["phase"]` and `["speed"]`, and tells the side."""
+
+    kind = "clock"
+
+    def keeps_to_frames(self, setup: "Setup") -> bool:
+        """Whether the phase is always that of a frame of the stride, so needs no interpolation."""
+        return False
+
+    def on_left(self, runner: "Runner", ops: Any) -> Any:
+        """Whether the coming action belongs to a left step."""
+        return False
+
+
+class Action(Part):
+    """Turns the policy's numbers into a torque profile, with `runner.drive`."""
+
+    kind = "action"
+
+    def renews(self, runner: "Runner") -> bool:
+        """Whether `substep` is needed. It costs an evaluation of the equations each time."""
+        return False
+
+    def torque_scales(self, setup: "Setup") -> np.ndarray:
+        """If its entries are control points, joint by joint: the N m that 1 stands for."""
+        raise InputError(f"The action {self.name!r} is not made of torques, so has no conversion.")
+
+
+class StandIn(Part):
+    """What a run folder knows of a user's term. It lets the task be read, but not run."""
+
+    only_if, is_success, weight = None, False, 1.0
+
+    def __init__(self, kind: str, name: str, shares: list[str], settings: dict[str, Any]) -> None:
+        self.kind, self.name, self.shares, self._settings = kind, name, tuple(shares), settings
+
+    @staticmethod
+    def record(term: Term) -> dict[str, Any]:
+        """The arguments of a term's stand-in, as plain data."""
+        defaults = {name: plain(field.default) for name, field in term.fields.items()}
+        return {"kind": term.kind, "name": term.name, "shares": term.shares, "settings": defaults}
+
+    @property
+    def is_shipped(self) -> bool:
+        return False
+
+    def _defaults(self) -> Mapping[str, Any]:
+        return self._settings
+
+
+def as_term(value: Any) -> Term:
+    """A term, from one or from its class."""
+    if isinstance(value, type) and issubclass(value, Part):
+        value = value()
+    if not isinstance(value, Term):
+        raise InputError(
+            f"{getattr(value, '__name__', value)!r} is not a term. Put @reward, @observation or "
+            "@ending, from stridegym.envs.terms, above its function."
+        )
+    if not str(getattr(value, "name", "")).isidentifier():
+        raise InputError(f"Give the term {value.source.__name__} a name, such as name='my_term'.")
+    return cast(Term, value)
