@@ -1,7 +1,7 @@
 """The flags that override what is inferred from a recording."""
 
 import argparse
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import TYPE_CHECKING, Any
 
 from stridegym.core.errors import InputError
@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add the flags. The command itself provides `recording` and `--height`."""
+    """Add the flags. The command itself provides `recording`, `--height` and `--overwrite`."""
     group = parser.add_argument_group(
         "reading a recording", "What is not given is inferred from the data, and printed."
     )
@@ -36,19 +36,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="run",
         help="read it as running, though it shows no flight",
     )
+    add("--plot", metavar="PICTURE", help="draw what was read, before solving (PNG, PDF or SVG)")
     add("--cutoff", type=float, metavar="HZ", help="smoothing frequency (default: 15)")
 
 
 def read(args: argparse.Namespace) -> "Analysis":
-    """Read `args.recording` with the flags that were given."""
+    """Read `args.recording` with the flags that were given, and draw it if they ask for that."""
     from stridegym.core.recordings import read_cycle
+    from stridegym.recording_plot import check_plot, save_plot
 
-    return read_cycle(args.recording, **_given(args))
+    if args.plot is None:
+        return read_cycle(args.recording, **_given(args))
+    check_plot(args.plot, args.overwrite)
+    analysis = read_cycle(args.recording, **_given(args))
+    save_plot(analysis, args.plot, args.overwrite)
+    return replace(analysis, notes=(*analysis.notes, f"Drew {args.plot}."))
 
 
 def refuse_unused(args: argparse.Namespace) -> None:
     """Raise if any of the flags was given, though there is no recording."""
-    for name in _given(args).keys() - {"height"}:
+    for name in (_given(args) | given({"plot": args.plot})).keys() - {"height"}:
         flag = name.replace("_", "-")
         raise InputError(f"--{flag} is for reading a recording. Name the file, or remove the flag.")
 

@@ -42,6 +42,10 @@ def error_degrees(cycle, segments=SEGMENTS):
     return np.degrees(np.sqrt(np.mean(difference[:, columns] ** 2)))
 
 
+def says(analysis, text):
+    return any(text in note for note in analysis.notes)
+
+
 def about_z(angles):
     return Rotation.from_rotvec(np.outer(angles, [0.0, 0.0, 1.0]))
 

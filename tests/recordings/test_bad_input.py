@@ -13,7 +13,7 @@ from stridegym.commands import recording_options
 from stridegym.core.errors import InputError
 from stridegym.core.recordings import Options, limits, read_cycle, read_table
 
-TEXT_FORMATS = [name for name in WRITERS if not name.endswith(".c3d")]
+TEXT_FORMATS = [name for name in WRITERS if not name.endswith((".c3d", ".txt"))]
 TABLES = TEXT_FORMATS[:5]
 
 
@@ -153,6 +153,7 @@ def test_standing_and_short_trials_are_named(tmp_path):
         ("run.trc", {"strikes": (0.1,)}, "--strikes"),
         ("run.trc", {"strikes": (0.9, 0.1)}, "--strikes"),
         ("run.trc", {"hight": 1.8}, "Did you mean 'height'"),
+        ("run.trc", {"gait": "walk"}, "--gait"),
         ("run.mot", {"knee_sign": "positive"}, "--knee-sign"),
         ("run.sto", {"angle_units": "deg"}, "--angle-units"),
         ("run.amc", {"skeleton": "absent.asf"}, "absent.asf"),
@@ -175,7 +176,7 @@ def test_flags_override_what_is_inferred(tmp_path):
         [str(path), *flags.split(), "--window", "0", "1.5", "--strikes", *strikes]
     )
     analysis = recording_options.read(args)
-    assert vars(args).keys() == {"recording", *(field.name for field in fields(Options))}
+    assert vars(args).keys() == {"recording", "plot", *(field.name for field in fields(Options))}
     assert (analysis.cycle.speed, analysis.cycle.duty_factor) == (3.3, 0.3)
     assert analysis.motion.times[-1] == pytest.approx(1.5)
     assert error_degrees(analysis.cycle) < 1.0
@@ -207,6 +208,7 @@ def test_limits(tmp_path):
     for name, text in {
         "rows.csv": "time,a\n" + "0,1\n" * (limits.MAX_FRAMES + 1),
         "columns.csv": ("1," * limits.MAX_COLUMNS + "1,1\n") * 3,
+        "frames.json": '{"Frames": [' + "[]," * limits.MAX_FRAMES + "[]]}",
         "nested.bvh": f"HIERARCHY\n{nested}MOTION\n",
         "jump.csv": "frame,a,b\n0,1,1\n1,1,1\n99999999999,1,1\n",
     }.items():

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from recordings.known_run import HEIGHT, LENGTHS, STRIDE, Trial, error_degrees, truth
+from recordings.known_run import HEIGHT, LENGTHS, STRIDE, Trial, error_degrees, says, truth
 from recordings.writers import (
     WRITERS,
     angle_columns,
@@ -22,10 +22,6 @@ from stridegym.core.recordings import read_cycle
 LEGS = ("r_thigh", "r_shank", "r_foot")
 
 
-def says(analysis, text):
-    return any(text in note for note in analysis.notes)
-
-
 def without(columns, *words):
     return {name: own for name, own in columns.items() if not any(w in name for w in words)}
 
@@ -37,13 +33,21 @@ def test_any_units_axes_and_rate_with_noise_and_gaps(tmp_path, name, seed):
     analysis = read_cycle(WRITERS[name](tmp_path / name, trial), **needs(name, trial))
     cycle = analysis.cycle
     assert error_degrees(cycle) < 2.0
-    assert cycle.speed == pytest.approx(STRIDE.speed, rel=0.03)
+    # DeepMimic's humanoid has its own legs, which sweep a belt at their own speed.
+    has_own_legs = name == "deepmimic.txt"
+    share = 0.831 / (LENGTHS["thigh"] + LENGTHS["shank"])
+    assert cycle.speed == pytest.approx(
+        STRIDE.speed * (share if has_own_legs and trial.treadmill else 1), rel=0.03
+    )
     assert cycle.period == pytest.approx(STRIDE.period, rel=0.005)
     assert cycle.source == name
     np.testing.assert_allclose(
         np.roll(cycle.angles, 50, 0)[:, MIRROR_SEGMENTS], cycle.angles, atol=1e-9
     )
-    assert analysis.lengths == pytest.approx({n: LENGTHS[n] for n in analysis.lengths}, abs=0.015)
+    if not has_own_legs:
+        assert analysis.lengths == pytest.approx(
+            {n: LENGTHS[n] for n in analysis.lengths}, abs=0.015
+        )
     assert len(analysis.lengths) == (0 if name in ("run.mot", "run.sto", "angles.csv") else 5)
 
 

@@ -1,7 +1,9 @@
 """Writers for each format, independent of the readers. Each takes a path and a `Trial`."""
 
+import json
+import struct
+
 import numpy as np
-import pytest
 from recordings.known_run import HEIGHT, LENGTHS, SIDES, UNITS, about_z
 from scipy.spatial.transform import Rotation
 
@@ -111,15 +113,105 @@ def write_trc(path, trial, markers=None):
     return path
 
 
+def c3d_bytes(rate, paths, poses=None, channels=0, samples=0, scale=-1.0, processor="intel"):
+    """A C3D file in mm. A positive `scale` stores integers, and `poses` are 4 × 4 matrices."""
+    order = ">" if processor == "mips" else "<"
+
+    def words(*values):
+        return struct.pack(f"{order}{len(values)}H", *values)
+
+    def floats(values):
+        if processor != "dec":
+            return np.asarray(values, f"{order}f4").tobytes()
+        return (4 * np.asarray(values, "<f4").ravel()).view("<u2").reshape(-1, 2)[:, ::-1].tobytes()
+
+    def entry(group, name, body):
+        return (
+            struct.pack("bb", len(name), group)
+            + name.encode()
+            + words(len(body) + 3)
+            + body
+            + b"\0"
+        )
+
+    def texts(names):
+        return bytes([255, 2, 30, len(names)]) + b"".join(name.encode().ljust(30) for name in names)
+
+    count, start = len(next(iter((poses or paths).values()))), 6  # the block of the first frame
+    entries = [entry(-1, "POINT", b""), entry(1, "LABELS", texts(paths))]
+    entries += [entry(1, "UNITS", texts(["mm"])), entry(1, "RATE", b"\4\0" + floats([rate]))]
+    if poses:
+        entries += [entry(-2, "ROTATION", b""), entry(2, "LABELS", texts(poses))]
+        entries += [entry(2, "USED", b"\2\0" + words(len(poses)))]
+        entries += [entry(2, "DATA_START", b"\2\0" + words(start))]
+        columns = [
+            np.insert(own.transpose(0, 2, 1).reshape(-1, 16), 16, 1, 1) for own in poses.values()
+        ]
+        frames = floats(np.hstack(columns))
+    else:
+        columns = [
+            np.column_stack([np.nan_to_num(own) / abs(scale), -1.0 * np.isnan(own[:, 0])])
+            for own in paths.values()
+        ]
+        values = np.hstack([*columns, np.full((count, channels * samples), 7)])
+        frames = floats(values) if scale < 0 else values.round().astype(f"{order}i2").tobytes()
+    header = b"\2\x50" + words(len(paths), channels * samples, 1, count, 0) + floats([scale])
+    header += words(start, samples) + floats([rate])
+    parameters = bytes([1, 0x50, 4, {"intel": 84, "dec": 85, "mips": 86}[processor]]) + b"".join(
+        entries
+    )
+    return header.ljust(512, b"\0") + parameters.ljust(4 * 512, b"\0") + frames
+
+
 def write_c3d(path, trial):
     paths = trial.recorded(trial.plug_in_gait())
-    file = pytest.importorskip("ezc3d").c3d()
-    point = file["parameters"]["POINT"]
-    point["RATE"]["value"], point["UNITS"]["value"] = [trial.rate], [trial.unit]
-    point["LABELS"]["value"] = [f"Runner:{name}" for name in paths]
-    places = np.nan_to_num(np.stack(list(paths.values())).transpose(2, 0, 1))  # gaps as zeros
-    file["data"]["points"] = np.concatenate([places, np.ones_like(places[:1])])
-    file.write(str(path))
+    in_mm = {f"Runner:{name}": own * 1000 * UNITS[trial.unit] for name, own in paths.items()}
+    path.write_bytes(c3d_bytes(trial.rate, in_mm, channels=2, samples=3))
+    return path
+
+
+def write_theia(path, trial):
+    """Each segment starts at its upper joint, with x to the right, y forward and z up."""
+    joints = trial.recorded(trial.joints())
+    axes = Rotation.from_matrix([[0, 1, 0], [0, 0, 1], [1, 0, 0]])
+    segments = {"head": ("neck", "head")}
+    for s in SIDES:
+        for name, joint, segment in (
+            ("thigh", "hip", "thigh"), ("shank", "knee", "shank"), ("foot", "ankle", "foot"),
+            ("uarm", "shoulder", "upper_arm"), ("larm", "elbow", "forearm"),
+            ("hand", "wrist", "forearm"),
+        ):  # fmt: skip
+            segments[f"{s}_{name}"] = (f"{s}_{joint}", f"{s}_{segment}")
+    poses = {}
+    for name, (joint, segment) in segments.items():
+        pose = poses[f"{name}_4X4"] = np.tile(np.eye(4), (len(trial.times), 1, 1))
+        pose[:, :3, :3] = (trial.lab * about_z(trial.angles[segment]) * axes).as_matrix()
+        pose[:, :3, 3] = joints[joint] * 1000 * UNITS[trial.unit]
+    path.write_bytes(c3d_bytes(trial.rate, {}, poses))
+    return path
+
+
+def write_deepmimic(path, trial, loop="none"):
+    def turn(segment, parent):
+        return about_z(trial.angles[segment] - trial.angles[parent])
+
+    heading = Rotation.from_rotvec([0.0, trial.heading, 0.0])
+    lean = np.arctan2(0.02405, 0.48)  # of the humanoid's shoulders, behind its hips
+    turns = [heading * about_z(trial.angles["trunk"]), about_z(0 * trial.times - 2 * lean)]
+    turns.append(about_z(trial.angles["head"] - trial.angles["trunk"] + 2 * lean))
+    columns = [np.full(len(trial.times), 1 / trial.rate), heading.apply(trial.hip)]
+    columns += [np.roll(own.as_quat(), 1, 1) for own in turns]
+    for s in SIDES:
+        shoulder = turn(f"{s}_upper_arm", "trunk") * turns[1].inv()
+        for own, hinge in (
+            (turn(f"{s}_thigh", "trunk"), turn(f"{s}_shank", f"{s}_thigh")),
+            (turn(f"{s}_foot", f"{s}_shank"), None),
+            (shoulder, turn(f"{s}_forearm", f"{s}_upper_arm")),
+        ):
+            columns.append(np.roll(own.as_quat(), 1, 1))
+            columns += [] if hinge is None else [hinge.as_rotvec()[:, 2]]
+    frames = np.column_stack(columns).round(6).tolist()
+    path.write_text(json.dumps({"Loop": loop, "Frames": frames}).replace("], ", "],\n") + "\n")
     return path
 
 
@@ -243,6 +335,8 @@ WRITERS = {
     "run.c3d": write_c3d,
     "run.bvh": write_bvh,
     "run.amc": write_amc,
+    "theia.c3d": write_theia,
+    "deepmimic.txt": write_deepmimic,
 }
 
 

@@ -73,9 +73,9 @@ def analyse(view: SideView, source: str, options: Options, notes: list[str]) -> 
         strides = steady_stretch(strides, signals, view.times, options.gait == "run", notes)
     curves = _mean_curves(signals, strides, options.cutoff, notes)
     middle = contact.mid_stance(curves["ankle_x"])
-    _check_gait(curves, middle, strides.period, options)
     if not options.gait:
         _check_likeness(curves, signals, strides)
+    _check_gait(curves, middle, strides.period, options)
     offsets = _zero_offsets(curves, view.doubts, middle, notes)
     curves = {name: curve.raised(-offsets.get(name, 0.0)) for name, curve in curves.items()}
     _borrow_segments(curves, notes)
@@ -231,8 +231,9 @@ def _stance(
     start, period = 0.0, strides.period
     if options.strikes is None:
         hip_y = curves.get("hip_y") or borrowed.bounce(end - _USUAL_DUTY, _USUAL_DUTY, period)
-        start = sharpen(contact.touchdown(leg, hip_y, middle), feet, strides)
-        start, end = contact.plausible(start, end, leg, middle, period, notes)
+        start = contact.touchdown(leg, hip_y, middle)
+        start, end = contact.plausible(start, end, leg, middle, strides, notes)
+        start = sharpen(start, feet, strides)
     elif not 0.02 < np.mod(middle, 1.0) < 0.25:
         raise InputError("The right foot does not land at the times in --strikes. Check them.")
     duty_factor = options.duty_factor or min(float(np.mod(end - start, 1.0)), _LONGEST_DUTY)

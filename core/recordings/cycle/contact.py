@@ -5,12 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from stridegym.core.recordings.cycle.average import Curve
+from stridegym.core.recordings.cycle.phase import Strides
 
 # A point under the middle of the foot, from the ankle, in leg lengths: ahead, and up.
 _SOLE = 0.11 - 0.078j
 _EXTENSION_LAG = 0.015  # of a cycle, by which the knee goes on straightening after toe-off
 _HEEL_LIFT = np.radians(3.0)  # by which a flat foot has tipped forward at mid-stance
 _STEP = 0.0005  # of a cycle
+_COARSE = 0.035  # of a cycle between frames
 # In leg lengths, how far the hip goes over a planted foot: at 1 m/s, and in a sprint.
 _CONTACT_LENGTH, _LONGEST_CONTACT = 0.45, 1.2
 # The earliest, usual and latest time from mid-stance, as shares of that contact.
@@ -71,15 +73,19 @@ def toe_off(leg: Leg, middle: float) -> float:
 
 
 def plausible(
-    start: float, end: float, leg: Leg, middle: float, period: float, notes: list[str]
+    start: float, end: float, leg: Leg, middle: float, strides: Strides, notes: list[str]
 ) -> tuple[float, float]:
-    """Touchdown and toe-off, each replaced by the usual one if noise or a stiff leg misled it."""
+    """Touchdown and toe-off, each replaced by the usual one if noise or a stiff leg misled it.
+
+    At the frame rate of video both are about as good a guess, so their mean is taken.
+    """
+    period, trust = strides.period, 0.5 if strides.frame_step > _COARSE else 1.0
     speed = max(float(-leg.ankle_x(middle + np.linspace(-0.03, 0.03, 7), 1).mean()) / period, 1.0)
     usual = min(_CONTACT_LENGTH * np.sqrt(speed), _LONGEST_CONTACT) * leg.length / (speed * period)
     phases = []
     for phase, (name, (low, mean, high)) in zip((start, end), _USUAL.items(), strict=True):
         is_plausible = low < (phase - middle) / usual < high
-        phases.append(phase if is_plausible else middle + mean * usual)
+        phases.append(phase + (1 - trust * is_plausible) * (middle + mean * usual - phase))
         if not is_plausible:
             notes.append(f"The legs show no clear {name}, so it is timed as usual at this speed.")
     return phases[0], phases[1]

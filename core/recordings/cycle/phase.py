@@ -62,8 +62,10 @@ def find_strides(signals: dict[str, np.ndarray], times: np.ndarray) -> Strides:
             "The legs move together, as in jumping or squatting, so this is not running. Pick a "
             "running part with --window, or check the sides' names (--mapping)."
         )
-    swing = max((right - left, right, -left), key=lambda signal: is_seen(signal).sum())
-    crossings = [_upward_crossings(sign * swing, times) for sign in (1, -1)]
+    # One thigh dips as it lands, which the difference of both hides, so that needs less margin.
+    choices = (right - left, 0.15), (right, 0.3), (-left, 0.3)
+    swing, margin = max(choices, key=lambda choice: is_seen(choice[0]).sum())
+    crossings = [_upward_crossings(sign * swing, times, margin) for sign in (1, -1)]
     marks = max(crossings, key=lambda own: (len(own), -np.abs(np.diff(own, 2)).sum()))
     if len(marks) >= 3:
         return _between(marks, times, swing)
@@ -101,11 +103,11 @@ def strides_from_strikes(
     )
 
 
-def _upward_crossings(signal: np.ndarray, times: np.ndarray) -> np.ndarray:
-    """When the signal rises through its middle, on the way from well below to well above."""
+def _upward_crossings(signal: np.ndarray, times: np.ndarray, margin: float) -> np.ndarray:
+    """When the signal rises through its middle, from below to above a `margin` of its swing."""
     low, high = np.nanpercentile(signal, [2, 98])
     scaled = (2 * signal - low - high) / max(high - low, _LEAST_SWING)
-    outside = np.flatnonzero(np.abs(scaled) > 0.3)
+    outside = np.flatnonzero(np.abs(scaled) > margin)
     marks = []
     for turn in np.flatnonzero(np.diff(np.sign(scaled[outside])) > 0):
         rise = slice(outside[turn], outside[turn + 1] + 1)
@@ -154,11 +156,14 @@ def _repeat_time(signals: dict[str, np.ndarray], times: np.ndarray) -> float | N
 
 def _best_lag(times: np.ndarray, legs: np.ndarray, order: np.ndarray, slack: float) -> float | None:
     """The first lag after which the reordered signals repeat, up to the duration plus `slack`."""
+    grid = np.linspace(times[0] - slack, times[-1] + slack, 10_000)
     curves = [CubicSpline(times[is_seen(own)], own[is_seen(own)]) for own in legs.T]
+    unseen = [np.interp(grid, times, np.isnan(own)) > 0 for own in legs.T]
+    tables = [np.where(unseen, np.nan, [curve(grid, nu) for curve in curves]) for nu in (0, 1)]
 
     def at(when: np.ndarray, derivative: int) -> np.ndarray:
-        unseen = [np.interp(when, times, np.isnan(own)) > 0 for own in legs.T]
-        return np.where(unseen, np.nan, [curve(when, derivative) for curve in curves])
+        index = np.rint((when - grid[0]) / (grid[1] - grid[0])).astype(int)
+        return tables[derivative].take(index, axis=1, mode="clip")
 
     duration = np.ptp(times)
     lags = np.linspace(0.0, min(duration + slack, _LONGEST_LAG), 1200)[1:]

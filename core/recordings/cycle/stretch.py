@@ -15,9 +15,11 @@ _STRAIGHT = np.radians(12.0)  # of turning in a stride
 _SLOWEST = 1.0  # m/s
 _LEAST_BEND = np.radians(15.0)  # of the knees on average, which point elsewhere in going sideways
 # How far a steady stride's measures may lie from their middle, as shares.
-_STEADY = {"duration": 0.08, "swing": 0.08, "travel": 0.05}
+_STEADY_TIME, _STEADY_SWING, _STEADY_SPEED = 0.04, 0.08, 0.05
+_NOISY = 0.15  # the same for time and swing, where the strides scatter by that much
 _LONG = 2.0  # strides by which a stretch must exceed one, to be trimmed
 _SETTLED = 0.3  # of those shares, within which its first and last stride must then lie
+_CHANGE_COST = 0.03  # the share of its length that a stretch loses, for a change of one of those
 _NOTABLE = 0.03  # the range of speed, as a share of it, that is worth a word
 
 Signals = dict[str, np.ndarray]
@@ -35,7 +37,7 @@ class _Measures:
         bend: The knees' usual flexion, rad.
         sweep: The speed of the planted feet past the hip, m/s.
         planted: The share of it for which a foot is planted.
-        travel: The hip's mean speed, m/s.
+        steps: The hip's mean speed in its first half and in its second, m/s, a row each.
         turn: How far the heading ranges, rad.
     """
 
@@ -46,7 +48,7 @@ class _Measures:
     bend: np.ndarray
     sweep: np.ndarray
     planted: np.ndarray
-    travel: np.ndarray
+    steps: np.ndarray
     turn: np.ndarray
 
 
@@ -77,7 +79,7 @@ def steady_stretch(
             reasons.append(reason)
 
     rows = _in_tolerances(measures, usable)
-    chosen = _without_ramps(_longest_alike(rows, usable), rows)
+    chosen = _without_ramps(_longest_alike(rows, usable, measures.sweep * measures.duration), rows)
     reasons += ["changes pace"] * bool(usable.sum() > chosen.stop - chosen.start)
     starts = measures.starts[chosen]
     strides = strides.within(starts[0], starts[-1] + 1, times)
@@ -97,9 +99,9 @@ def _measure(
     rates = np.gradient(ankles, times[1] - times[0], axis=1)
     has_leg = np.isfinite(thighs + ankles).any(axis=0)
     has_hip = np.isfinite(signals["hip_x"])
-    ends = np.interp([starts, starts + 1], phase, times)
-    duration = ends[1] - ends[0]
-    travel = np.diff(np.interp(ends, times[has_hip], signals["hip_x"][has_hip]), axis=0)[0]
+    moments = np.interp([starts, starts + 0.5, starts + 1], phase, times)
+    places = np.interp(moments, times[has_hip], signals["hip_x"][has_hip])
+    steps, ends = np.diff(places, axis=0) / np.diff(moments, axis=0), moments[::2]
     rows = []
     for start, stop in np.searchsorted(times, ends).T:
         own = slice(start, stop + 1)
@@ -110,7 +112,7 @@ def _measure(
         swing, bend = _deviation(thighs[legs, own]), typical(knees[legs, own])
         rows.append([has_leg[own].mean(), swing, bend, *sweep, turn])
     seen, swing, bend, speed, planted, turn = np.array(rows).T
-    return _Measures(starts, duration, seen, swing, bend, speed, planted, travel / duration, turn)
+    return _Measures(starts, ends[1] - ends[0], seen, swing, bend, speed, planted, steps, turn)
 
 
 def _deviation(values: np.ndarray) -> float:
@@ -120,23 +122,23 @@ def _deviation(values: np.ndarray) -> float:
 
 def _in_tolerances(measures: _Measures, usable: np.ndarray) -> np.ndarray:
     """A row a stride, in which steady strides differ by at most 2."""
-    # On a treadmill the hip's travel says nothing of the pace.
-    least = 0.5 * np.nanmin(measures.sweep[usable], initial=np.inf)
-    floors = {"travel": least if np.isfinite(least) else _SLOWEST}
     columns, lag = [], round(1 / _STEP)
-    for name, tolerance in _STEADY.items():
-        own = np.log(np.maximum(getattr(measures, name), floors.get(name, 1e-6)))
+    for values, tolerance in ((measures.duration, _STEADY_TIME), (measures.swing, _STEADY_SWING)):
+        own = np.log(np.maximum(values, 1e-6))
         # Video is noisy. Second differences measure that scatter, and not a change of pace.
         kept = np.where(usable, own, np.nan)
         bends = np.abs(kept[2 * lag :] - 2 * kept[lag:-lag] + kept[: -2 * lag])
-        scatter = typical(bends) if np.isfinite(bends).sum() > lag else 0.0
-        columns.append(own / np.clip(1.5 * scatter, tolerance, 2 * tolerance))
-    return np.column_stack(columns)
+        scatter = np.nanpercentile(bends, 25) if np.isfinite(bends).sum() > lag else 0.0
+        columns.append(own / np.clip(3 * scatter, tolerance, _NOISY))
+    # On a treadmill the hip's travel says nothing of the pace.
+    least = np.fmax(0.5 * np.fmin.reduce(measures.sweep[usable]), 0.5 * _SLOWEST)
+    return np.column_stack([*columns, *np.log(np.maximum(measures.steps, least)) / _STEADY_SPEED])
 
 
-def _longest_alike(rows: np.ndarray, usable: np.ndarray) -> slice:
-    """The longest run of usable rows that differ by at most 2; of equals, the one most alike."""
-    best, best_score, start = slice(0, 1), (0, 0.0), 0
+def _longest_alike(rows: np.ndarray, usable: np.ndarray, lengths: np.ndarray) -> slice:
+    """The run of usable rows, differing by at most 2, that goes farthest at these lengths."""
+    best, best_score, start = slice(0, 1), -1.0, 0
+    sums = np.concatenate([[0.0], np.cumsum(np.nan_to_num(lengths))])
     low = high = rows[0]
     for index, row in enumerate(rows):
         if not usable[index]:
@@ -147,8 +149,11 @@ def _longest_alike(rows: np.ndarray, usable: np.ndarray) -> slice:
             apart = np.flatnonzero((np.abs(rows[start:index] - row) > 2).any(axis=1))
             start += apart[-1] + 1 if len(apart) else 0
             low, high = (pick.reduce(rows[start : index + 1]) for pick in (np.fmin, np.fmax))
-        around = rows[max(start - 1, 0) : index + 2] if index - start < 4 else np.array([low, high])
-        score = (index + 1 - start, -np.nansum(np.fmax.reduce(around) - np.fmin.reduce(around)))
+        # Of runs about as long, the one that differs least from its neighbours is the steadiest.
+        around = [low, high, rows[max(start - 1, 0)], rows[min(index + 1, len(rows) - 1)]]
+        change = np.nansum(np.fmax.reduce(around) - np.fmin.reduce(around))
+        length = (sums[index + 1] - sums[start]) / (index + 1 - start)
+        score = length * (1 + _STEP * (index - start)) / (1 + _CHANGE_COST * change)
         if score > best_score:
             best, best_score = slice(start, index + 1), score
     return best
@@ -172,10 +177,10 @@ def _without_ramps(chosen: slice, rows: np.ndarray) -> slice:
 
 def _speeds(measures: _Measures, chosen: slice, usable: np.ndarray) -> str:
     """How the speed over the ground ranges, in the stretch and in all of the running."""
-    own, every = measures.travel[chosen], measures.travel[usable]
+    own, every = measures.steps[:, chosen], measures.steps[:, usable]
     if not own.min() > 0.5 * measures.sweep[chosen].max() or np.ptp(every) < _NOTABLE * own.mean():
         return ""
-    text = f" Its strides go at {own.min():.2f} to {own.max():.2f} m/s"
+    text = f" Its steps go at {own.min():.2f} to {own.max():.2f} m/s"
     is_wider = np.ptp(every) > np.ptp(own) + 0.01
     return text + (f", of {every.min():.2f} to {every.max():.2f} in all." if is_wider else ".")
 

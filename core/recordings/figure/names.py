@@ -12,7 +12,18 @@ Sources = dict[str, tuple[str, ...]]
 
 _SIDES = {"right": "r", "left": "l", "r": "r", "l": "l", "rx": "r", "lx": "l", "rt": "r", "lt": "l"}
 _PLACES = {word: place for place, words in PLACES.items() for word in words.split()}
-_FILLERS = {"joint", "jnt", "bone", "marker", "pos", "position", "landmark", "study", "coord"}
+_FILLERS = {
+    "joint",
+    "jnt",
+    "bone",
+    "marker",
+    "pos",
+    "position",
+    "positions",
+    "landmark",
+    "study",
+    "coord",
+}
 _ENDING = re.compile(r"/value$|[(\[_ ](deg|degrees|rad|radians|°|m|cm|mm)[)\]]?$", re.IGNORECASE)
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[^\W\d_A-Z]+|\d+")
 _FEWEST_PARTS = 3  # under a prefix, for it to be a runner's name
@@ -38,8 +49,11 @@ class Index:
                 return _only([own for first, own in found if first == found[0][0]], name)
         return None
 
-    def match(self, vocabulary: Vocabulary, mapped: Sources) -> Sources:
-        """For each part that the file has, the names to take it from."""
+    def match(self, vocabulary: Vocabulary, mapped: Sources, is_strict: bool = True) -> Sources:
+        """For each part that the file has, the names to take it from.
+
+        Where two names could be one part, that is an error if `is_strict`, or else it is left out.
+        """
         groups: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
         for name, words in self._words.items():
             for first in _starts(words):
@@ -53,7 +67,9 @@ class Index:
                 names = [self.find(name) for name in mapped[part]]
             else:
                 recipe = next((r for r in recipes if all(key in keys for key in r)), ())
-                names = [_only(_plainest(keys[key]), key) for key in recipe]
+                choices = {key: _plainest(keys[key]) for key in recipe}
+                is_clear = is_strict or all(len(own) == 1 for own in choices.values())
+                names = [_only(own, key) for key, own in choices.items() if is_clear]
             if names and all(names):
                 found[part] = tuple(map(str, names))
         return found

@@ -23,7 +23,7 @@ Paths = dict[str, np.ndarray]
 _LEG = ("hip", "knee", "ankle")
 _PELVIS = ("r_asis", "l_asis", "r_psis", "l_psis")
 _STATIC_HINT = "If the legs carry only clusters, give the standing trial with --static. "
-_SELDOM = 0.25  # of the frames that show a usual point; as a marker that was taken off or fell
+_SELDOM = 0.12  # of the frames that show a usual point; as a marker that was taken off or fell
 
 
 def find_sources(points: Points, mapping: Mapping, notes: list[str]) -> Sources:
@@ -33,7 +33,8 @@ def find_sources(points: Points, mapping: Mapping, notes: list[str]) -> Sources:
     mapped = {Index(counts).find(name) for names in mapping.points.values() for name in names}
     index = Index(name for name, count in counts.items() if count >= least or name in mapped)
     # The kind matters: a rig's "RightShoulder" is a collar bone.
-    as_markers, as_bones = index.match(MARKERS, mapping.points), index.match(BONES, {})
+    as_markers = index.match(MARKERS, mapping.points, is_strict=not points.parents)
+    as_bones = index.match(BONES, {}, is_strict=False)
     given = {part: as_markers[part] for part in mapping.points if part in as_markers}
     if points.rest:
         named = as_markers | as_bones | given

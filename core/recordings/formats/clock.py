@@ -12,11 +12,11 @@ from stridegym.core.recordings.signals import LONGEST_GAP
 
 # Both may stand under a source's name, as in "Video: Time (s)".
 _TIME = re.compile(
-    r"(.*:\s*)?(t|(?:frame|video|elapsed)?[\s_]?time|time[\s_]?stamps?|seconds)"
+    r"(.*[:#]\s*)?(t|(?:frame|video|elapsed)?[\s_]?times?|time[\s_]?stamps?|seconds)"
     r"[\s_(\[]*(s|secs?|seconds|ms|msec|milliseconds)?[)\]]?",
     re.IGNORECASE,
 )
-_FRAME = re.compile(r"(.*:\s*)?frames?[\s_]*(#|no|num|number|index|idx|id)?", re.IGNORECASE)
+_FRAME = re.compile(r"(.*[:#]\s*)?frames?[\s_]*(#|no|num|number|index|idx|id)?", re.IGNORECASE)
 _RESAMPLED_RATE = 500.0
 
 

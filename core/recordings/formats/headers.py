@@ -26,6 +26,8 @@ def read_header(
     listed = next((row[1:] for row in rows if row[0].upper() == "MARKER_NAMES"), None)
     if len(rows) > 1 and sum(bool(_AXIS.fullmatch(cell)) for cell in names) >= 4:
         names = _marker_columns(rows[-2], width) if is_trc else _join_rows(rows[:-1], names)
+        if not is_trc:  # each name stands over its own axis, so nameless columns shift nothing
+            names = [name or f"*{i}" for i, name in enumerate(names + [""] * (width - len(names)))]
     elif is_trc:
         names = _marker_columns(names, width)
     elif listed and not any(name.upper().endswith(" X") for name in names):  # Qualisys

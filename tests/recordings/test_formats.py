@@ -1,0 +1,174 @@
+"""The details of formats that other tools write."""
+
+import json
+import struct
+
+import numpy as np
+import pytest
+from recordings.known_run import HEIGHT, STRIDE, Trial, error_degrees, says
+from recordings.writers import (
+    angle_columns,
+    c3d_bytes,
+    position_columns,
+    write_bvh,
+    write_columns,
+    write_deepmimic,
+    write_mot,
+)
+
+from stridegym.core.errors import InputError
+from stridegym.core.recordings import read_cycle, read_table
+from stridegym.core.recordings.formats.c3d import read_c3d
+
+
+@pytest.mark.parametrize(
+    ("rate", "layout"),
+    [
+        (59.94, {"channels": 6, "samples": 17}),
+        (119.88, {"channels": 1, "samples": 1}),
+        (239.76, {"channels": 0, "samples": 1}),
+        (100.0, {"channels": 3, "samples": 2, "scale": 0.5}),
+        (100.0, {"processor": "dec"}),
+        (100.0, {"processor": "mips", "scale": 0.5}),
+    ],
+)
+def test_c3d_whatever_its_analog_data_and_numbers(tmp_path, rate, layout):
+    trial = Trial(rate=rate, unit="mm", strides=2)
+    paths = trial.recorded(trial.plug_in_gait())
+    paths["RKNE"][5:8] = np.nan
+    (tmp_path / "run.c3d").write_bytes(c3d_bytes(rate, paths, **layout))
+    points = read_c3d(tmp_path / "run.c3d", [])
+    assert (points.rate, points.unit) == (pytest.approx(rate), 0.001)
+    for name, path in paths.items():
+        np.testing.assert_allclose(points.paths[name], path, atol=layout.get("scale", 0.01))
+
+
+def test_c3d_as_ezc3d_writes_it_with_forces(tmp_path):
+    file = pytest.importorskip("ezc3d").c3d()
+    places = np.random.default_rng(0).normal(0, 500, (3, 300, 20))  # past one list of labels
+    parameters = file["parameters"]
+    parameters["POINT"]["RATE"]["value"], parameters["ANALOG"]["RATE"]["value"] = [119.88], [1198.8]
+    parameters["POINT"]["LABELS"]["value"] = [f"M{n}" for n in range(300)]
+    parameters["ANALOG"]["LABELS"]["value"] = ["Fz"]
+    file["data"]["points"] = np.concatenate([places, np.ones_like(places[:1])])
+    file["data"]["analogs"] = np.ones((1, 1, 200))
+    file.write(str(tmp_path / "run.c3d"))
+    paths = read_c3d(tmp_path / "run.c3d", []).paths
+    np.testing.assert_allclose(
+        [paths[f"M{n}"] for n in range(300)], places.transpose(1, 2, 0), 1e-6
+    )
+
+
+def test_c3d_that_claims_more_than_it_holds(tmp_path):
+    trial = Trial(unit="mm")
+    data = bytearray(c3d_bytes(trial.rate, trial.recorded(trial.plug_in_gait())))
+    struct.pack_into("<H", data, 8, 60_000)
+    (tmp_path / "run.c3d").write_bytes(data)
+    assert says(read_cycle(tmp_path / "run.c3d"), "of its 60000 frames")
+
+
+def test_deepmimic_loop_and_other_json(tmp_path):
+    path = write_deepmimic(tmp_path / "run.txt", Trial(rate=60, strides=1), loop="wrap")
+    analysis = read_cycle(path, height=HEIGHT)
+    assert says(analysis, "loop") and error_degrees(analysis.cycle) < 1.5
+    assert analysis.cycle.speed == pytest.approx(STRIDE.speed, rel=0.01)
+    for content, message in (
+        ({"people": []}, "not a DeepMimic motion"),
+        ({"Frames": [[0.1] * 83] * 9}, "rows of 44"),
+        ({"Frames": [[0.1] * 44, [0.1]]}, "rows of 44"),
+        ({"Frames": [[0.1] * 44] * 9}, "unit quaternion"),
+    ):
+        path.write_text(json.dumps(content))
+        with pytest.raises(InputError, match=message):
+            read_cycle(path)
+
+
+def test_bvh_position_channels_of_zero_keep_the_offset(tmp_path):
+    path = write_bvh(tmp_path / "run.bvh", Trial())
+    expected = read_cycle(path).cycle
+    head, _, rows = path.read_text().partition("Frame Time")
+    step, *rows = rows.splitlines()
+    values = np.loadtxt(rows).reshape(len(rows), -1, 3)
+    joints = np.concatenate([0 * values[:, 2:], values[:, 2:]], axis=2)
+    rows = np.hstack([values[:, :2].reshape(-1, 6), joints.reshape(len(rows), -1)])
+    head = head.replace("CHANNELS 3", "CHANNELS 6 Xposition Yposition Zposition")
+    np.savetxt(tmp_path / "run.txt", rows, header=f"{head}Frame Time{step}", comments="")
+    np.testing.assert_allclose(read_cycle(tmp_path / "run.txt").cycle.angles, expected.angles)
+
+
+@pytest.mark.parametrize(
+    ("rate", "text"), [(60, "0.017"), (60, "0.016"), (30, "0.033"), (120, "0.008"), (80, "0.0125")]
+)
+def test_bvh_frame_time_that_was_rounded(tmp_path, rate, text):
+    path = write_bvh(tmp_path / "run.bvh", Trial(rate=rate))
+    path.write_text(path.read_text().replace(f"Time: {1 / rate:.6f}", f"Time: {text}"))
+    assert read_cycle(path).cycle.period == pytest.approx(STRIDE.period, rel=0.002)
+
+
+def test_columns_that_are_not_used_cannot_fail(tmp_path):
+    path = write_mot(tmp_path / "run.mot", Trial())
+    expected = read_cycle(path).cycle
+    head, _, rows = path.read_text().partition("endheader\n")
+    names, *rows = rows.splitlines()
+    rows = [f"{row}\t0\t0\t12\t{'over' if n == 9 else 700}\n" for n, row in enumerate(rows)]
+    path.write_text(f"{head}endheader\n{names}" + "\tforce_vx\tforce_vy" * 2 + "\n" + "".join(rows))
+    np.testing.assert_array_equal(read_cycle(path).cycle.angles, expected.angles)
+    with pytest.raises(InputError, match="'over' under 'force_vy'"):
+        read_table(path)
+
+
+@pytest.mark.parametrize(
+    ("make", "name", "other"),
+    [(angle_columns, "r_knee", "l_knee"), (position_columns, "right_knee_y", "left_knee_y")],
+)
+def test_two_columns_of_one_name_fail_if_it_is_used(tmp_path, make, name, other):
+    columns = make(Trial())
+    path = write_columns(tmp_path / "run.csv", columns | {"again": columns[other]})
+    path.write_text(path.read_text().replace("again", name))
+    with pytest.raises(InputError, match=f"Two different columns are named '{name}'"):
+        read_cycle(path)
+
+
+def vicon_with_forces(names):
+    return (
+        "Devices\n1000\n,,Plate\nFrame,Sub Frame,Fz\n,,N\n1,0,5\n1,1,6\n1,2,7\n\n"
+        f"Trajectories\n120\n,,{',,,'.join(names)},,\nFrame,Sub Frame{',X,Y,Z' * len(names)}"
+    )
+
+
+def qualisys_without_column_names(names):
+    return f"NO_OF_FRAMES,253\nFREQUENCY,120\nDATA_INCLUDED,3D\nMARKER_NAMES,{','.join(names)}"
+
+
+def motive(names):
+    def row(title, cells):
+        return f",{title}," + ",".join(cell for cell in cells for _ in "xyz")
+
+    return "\n".join(
+        [
+            "Format Version,1.23,Take Name,Run,Export Frame Rate,120.000000",
+            row("Type", ["Marker"] * len(names)),
+            row("Name", [f"Skeleton 1:{name}" for name in names]),
+            row("ID", [f"A{n}F" for n in range(len(names))]),
+            row("", ["Position"] * len(names)),
+            f"Frame,Other{',X,Y,Z' * len(names)}",
+        ]
+    )
+
+
+def visual3d(names):
+    rows = (["run.c3d"] * len(names), names, ["TARGET"] * len(names), ["ORIGINAL"] * len(names))
+    lines = [",," + ",".join(cell for cell in row for _ in "xyz") for row in rows]
+    return "\n".join(["Frame rate,120", *lines, f"ITEM,Other{',X,Y,Z' * len(names)}"])
+
+
+@pytest.mark.parametrize(
+    "head", [vicon_with_forces, qualisys_without_column_names, motive, visual3d]
+)
+def test_headers_of_capture_software(tmp_path, head):
+    trial = Trial(unit="mm")
+    paths = trial.recorded(trial.plug_in_gait())
+    rows = np.column_stack([np.arange(len(trial.times)), trial.times, *paths.values()])
+    np.savetxt(tmp_path / "run.csv", rows, "%.4f", ",", header=head(list(paths)), comments="")
+    cycle = read_cycle(tmp_path / "run.csv").cycle
+    assert error_degrees(cycle) < 1.0 and cycle.speed == pytest.approx(STRIDE.speed, rel=0.01)

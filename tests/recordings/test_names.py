@@ -1,0 +1,120 @@
+"""Parts are found under any spelling, and where names fail, by the body's shape and motion."""
+
+import re
+
+import numpy as np
+import pytest
+from recordings.known_run import HEIGHT, LENGTHS, Trial, error_degrees, says
+from recordings.writers import position_columns, write_bvh, write_columns, write_trc
+
+from stridegym.core.errors import InputError
+from stridegym.core.recordings import read_cycle
+from stridegym.core.recordings.figure.names import Index
+from stridegym.core.recordings.figure.vocabulary import BONES, MARKERS, NUMBERED
+
+
+@pytest.mark.parametrize(
+    ("part", "names"),
+    [
+        ("r_knee", ["RKNE"]),
+        ("r_knee", ["knee.R"]),
+        ("r_knee", ["R_Knee_Pos"]),
+        ("l_knee", ["LKNEL", "LKNEM"]),
+        ("l_knee", ["LxLatCon"]),
+        ("l_knee", ["Knee Left lateral", "Knee Left medial"]),
+        ("r_knee", ["r_knee_study", "r_mknee_study"]),
+        ("r_ankle", ["RLMAL", "RMMAL"]),
+        ("r_ankle", ["RANE", "RANI"]),
+        ("r_hip", ["RightHipJointCentre"]),
+        ("r_asis", ["ASISr"]),
+        ("l_psis", ["LBackAsis"]),
+        ("r_toe", ["rToeJoint"]),
+        ("l_toe", ["LEFT_FOOT_INDEX"]),
+        ("head_top", ["Head"]),
+    ],
+)
+def test_a_name_is_parsed_into_side_stem_and_place(part, names):
+    decoys = ["RKneeAngles", "RTHI", "LHipMoment", "knee_velocity_r"]
+    assert Index([*decoys, *names]).match(MARKERS, {}) == {part: tuple(names)}
+
+
+def test_a_rigs_prefix_is_found_among_helper_bones():
+    legs = [f"Rig1_Left{bone}" for bone in ("UpLeg", "Leg", "Foot")]
+    helpers = ["L_Femur_MESH", "ik_foot_l", *(f"Cloth{n}" for n in range(20))]
+    found = Index(helpers + legs).match(BONES, {})
+    assert [found[f"l_{joint}"][0] for joint in ("hip", "knee", "ankle")] == legs
+
+
+def test_two_runners_are_not_mixed():
+    names = [f"{who}:R{marker}" for who in ("Ann", "Bo") for marker in ("ASI", "KNE", "ANK")]
+    with pytest.raises(InputError, match=r"Both 'Ann:.*' and 'Bo:.*--mapping"):
+        Index(names).match(MARKERS, {})
+
+
+@pytest.mark.parametrize(
+    "form",
+    ["Video: {axis} {point} (m)", "{point}.{axis} [m]", "pose_{axis}_{point}", "{point}{axis}"],
+)
+def test_the_axis_may_stand_anywhere_in_a_columns_name(tmp_path, form):
+    columns = position_columns(Trial())
+    named = {"Video: Time (s)": columns.pop("time")}
+    for name, own in columns.items():
+        named[form.format(point=name[:-2].title(), axis=name[-1].upper())] = own
+    assert error_degrees(read_cycle(write_columns(tmp_path / "run.csv", named)).cycle) < 1.0
+
+
+@pytest.mark.parametrize("count", NUMBERED)
+def test_numbered_landmarks_of_pose_tools(tmp_path, count):
+    trial, (tool, _) = Trial(), NUMBERED[count]
+    joints = trial.joints()
+    # From each tool's own drawing: the numbers of the left and right joints.
+    numbers = {
+        33: {"shoulder": (11, 12), "hip": (23, 24), "knee": (25, 26), "ankle": (27, 28)},
+        25: {"shoulder": (5, 2), "hip": (12, 9), "knee": (13, 10), "ankle": (14, 11)},
+        17: {"shoulder": (5, 6), "hip": (11, 12), "knee": (13, 14), "ankle": (15, 16)},
+    }[count]
+    numbers |= {
+        33: {"heel": (29, 30), "toe": (31, 32)},
+        25: {"heel": (21, 24), "toe": (19, 22)},
+    }.get(count, {})
+    paths = dict.fromkeys(range(count), joints["neck"])
+    for joint, pair in numbers.items():
+        paths |= {number: joints[f"{s}_{joint}"] for s, number in zip("lr", pair, strict=True)}
+    columns = {f"{axis}{n}": paths[n][:, i] for n in paths for i, axis in enumerate("xy")}
+    analysis = read_cycle(write_columns(tmp_path / "run.csv", {"time": trial.times, **columns}))
+    assert error_degrees(analysis.cycle, ["trunk", "r_thigh", "r_shank"]) < 2.0
+    assert says(analysis, tool)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_skeleton_without_telling_names_is_read_by_its_shape(tmp_path, seed):
+    path = write_bvh(tmp_path / "run.bvh", Trial.random(seed))
+    expected = read_cycle(path).cycle
+    numbers = iter(range(100))
+    path.write_text(re.sub(r"mixamorig:\w+", lambda _: f"node{next(numbers)}", path.read_text()))
+    analysis = read_cycle(path)
+    assert says(analysis, "skeleton's shape") and not says(analysis, "lacks")
+    np.testing.assert_allclose(analysis.cycle.angles, expected.angles, atol=0.01)
+
+
+@pytest.mark.parametrize("unknown", ["KNE", "ANK", "PSI", "KNE|ANK|PSI"])
+def test_markers_without_telling_names_are_read_by_their_motion(tmp_path, unknown):
+    trial = Trial(noise=0.001)
+    markers = trial.plug_in_gait() | trial.clusters()
+    markers = {
+        f"M{n}" if re.search(unknown, k) else k: v for n, (k, v) in enumerate(markers.items())
+    }
+    analysis = read_cycle(write_trc(tmp_path / "run.trc", trial, markers), height=HEIGHT)
+    assert says(analysis, "markers' motion")
+    assert error_degrees(analysis.cycle) < 1.0
+    assert analysis.lengths["shank"] == pytest.approx(LENGTHS["shank"], abs=0.015)
+
+
+def test_a_marker_seen_seldom_or_hidden_for_long_costs_nothing(tmp_path):
+    trial = Trial()
+    markers = trial.plug_in_gait()
+    markers["RKNM"] = markers["RKNE"] - [0, 0, 0.1]
+    markers["RKNM"][10:] = markers["LPSI"][40:-40] = np.nan
+    analysis = read_cycle(write_trc(tmp_path / "run.trc", trial, markers))
+    assert error_degrees(analysis.cycle) < 1.0
+    assert not says(analysis, "left out") and not says(analysis, "Rebuilt")
