@@ -147,10 +147,13 @@ def _nearby(ground: np.ndarray, leg: np.ndarray) -> tuple[int, int]:
 
 @helper
 def find_home(ground: np.ndarray, leg: np.ndarray, at_start: bool) -> None:
-    """Make the shelf under the shoe the home, once the circle is outside it."""
+    """Make the shelf under the shoe the home, while the circle is outside it."""
     edge = edge_at(ground, lowest_point(leg)[0], int(leg[LEG.edge]))
     shelf = NOTHING if is_wall(ground, edge) else ground[edge, SHELF]
-    if shelf != leg[LEG.home] and not at_start:
+    own = int(leg[LEG.feature])
+    # A sole that faces away from its home may have passed into it, below a brink.
+    is_borne = shelf == leg[LEG.home] and own != NOTHING and ground[own >> 1, SHELF] == shelf
+    if not (is_borne or at_start):
         first, last = _nearby(ground, leg)
         for feature in range(first, last, 2):
             is_part = ground[feature >> 1, SHELF] == shelf and _exists(ground, feature)

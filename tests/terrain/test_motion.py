@@ -202,8 +202,8 @@ def test_jagged_ground_gives_a_limp_body_no_energy():
             simulator.advance(np.zeros(11), 1 / 60)
             if simulator.mishap:
                 break
-            assert (now := simulator.energy) < before + 1e-6
-            before, frames = now, frames + 1
+            assert simulator.energy < before + 1e-6
+            before, frames = simulator.energy, frames + 1
     assert frames > 500
 
 
