@@ -225,8 +225,11 @@ def _leeway(ground: np.ndarray, leg: np.ndarray) -> float:
         distance, nx, ny, rear, front = _sight(ground, feature, x, y)
         # The next tread counts before the sole faces it, so that the leeway falls smoothly.
         closing, room = sense * (ny * own_x - nx * own_y), front if sense > 0 else rear
-        if closing > _LEAST_TURN and room >= 0 and _solidity(ground, feature, leg, nx, ny) >= 0:
-            leeway = min(leeway, (distance - own_distance) / closing)
+        # A sole that turns back within a step may be deep in what it no longer closes on.
+        is_deep = distance < own_distance - 0.5 * GRAZE and min(rear, front) >= 0
+        counts = is_deep or (closing > _LEAST_TURN and room >= 0)
+        if counts and _solidity(ground, feature, leg, nx, ny) >= 0:
+            leeway = min(leeway, (distance - own_distance) / max(closing, _LEAST_TURN))
     return leeway
 
 
