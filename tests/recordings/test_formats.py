@@ -172,3 +172,11 @@ def test_headers_of_capture_software(tmp_path, head):
     np.savetxt(tmp_path / "run.csv", rows, "%.4f", ",", header=head(list(paths)), comments="")
     cycle = read_cycle(tmp_path / "run.csv").cycle
     assert error_degrees(cycle) < 1.0 and cycle.speed == pytest.approx(STRIDE.speed, rel=0.01)
+
+
+def test_angles_as_sports2d_names_them(tmp_path):
+    columns = {n: own for n, own in angle_columns(Trial()).items() if n not in ("hip_x", "hip_y")}
+    columns = {n.replace("r_", "right ").replace("l_", "left "): own for n, own in columns.items()}
+    columns["trunk"] += 90
+    cycle = read_cycle(write_columns(tmp_path / "run.csv", columns), height=HEIGHT).cycle
+    assert error_degrees(cycle, ["trunk"]) < 1.5

@@ -118,3 +118,9 @@ def test_a_marker_seen_seldom_or_hidden_for_long_costs_nothing(tmp_path):
     analysis = read_cycle(write_trc(tmp_path / "run.trc", trial, markers))
     assert error_degrees(analysis.cycle) < 1.0
     assert not says(analysis, "left out") and not says(analysis, "Rebuilt")
+
+
+def test_an_ankle_without_a_marker_is_placed_over_the_foot(tmp_path):
+    columns = {name: own for name, own in position_columns(Trial()).items() if "ankle" not in name}
+    analysis = read_cycle(write_columns(tmp_path / "run.csv", columns))
+    assert says(analysis, "r_ankle at its usual place") and error_degrees(analysis.cycle) < 1.5

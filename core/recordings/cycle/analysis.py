@@ -6,7 +6,7 @@ import numpy as np
 
 from stridegym.core.body.anatomy import SEGMENTS
 from stridegym.core.errors import InputError
-from stridegym.core.recordings.cycle import borrowed, contact, flight
+from stridegym.core.recordings.cycle import borrowed, checks, contact, flight
 from stridegym.core.recordings.cycle.average import Curve, mean_curve
 from stridegym.core.recordings.cycle.impact import sharpen
 from stridegym.core.recordings.cycle.motion import Motion
@@ -28,9 +28,7 @@ SAMPLES = 100
 
 _CENTRAL = ("trunk", "head", "hip_y", "hip_speed")
 _SIDED = ("upper_arm", "forearm", "thigh", "shank", "foot", "ankle_x", "ankle_y")
-_SHORTEST_STRIDE = 0.35  # s
 _LEVEL = 0.015  # m by which the hip may rise or fall from one stride to the next
-_UNLIKE = 0.5  # how far the legs may be from their mean cycle, as a share of its own variation
 _SPEEDS = (1.0, 13.0)  # m/s
 _USUAL_DUTY, _LONGEST_DUTY = 0.33, 0.45
 
@@ -74,18 +72,20 @@ def analyse(view: SideView, source: str, options: Options, notes: list[str]) -> 
     curves = _mean_curves(signals, strides, options.cutoff, notes)
     middle = contact.mid_stance(curves["ankle_x"])
     if not options.gait:
-        _check_likeness(curves, signals, strides)
-    _check_gait(curves, middle, strides.period, options)
+        checks.check_likeness(curves, signals, strides)
     offsets = _zero_offsets(curves, view.doubts, middle, notes)
     curves = {name: curve.raised(-offsets.get(name, 0.0)) for name, curve in curves.items()}
     _borrow_segments(curves, notes)
 
     phases = np.arange(SAMPLES) / SAMPLES
-    _check_posture(_angles(curves, phases))
     leg = contact.Leg(view.leg_length, **{name: curves[name] for name in _SIDED[2:]})
     if "hip_y" in curves and spread(curves["hip_y"](np.linspace(0, 1, 50))) < 0.01 * leg.length:
         del curves["hip_y"]
         signals["hip_y"] = np.full(len(view.times), np.nan)
+    if not options.gait:
+        flight.refuse_walking(leg, curves.get("hip_y"), middle)
+    checks.check_period(strides.period, options.gait == "run")
+    checks.check_posture(_angles(curves, phases))
     feet = [_foot_path(view.signals, side) for side in "rl"]
     start, duty_factor = _stance(curves, leg, middle, feet, strides, options, notes)
     hip_speed = curves["hip_speed"]
@@ -117,37 +117,6 @@ def analyse(view: SideView, source: str, options: Options, notes: list[str]) -> 
     first, last = view.times[strides.steady][[0, -1]].tolist()
     lengths = {name: scale * size for name, size in view.lengths.items()}
     return Analysis(cycle, lengths, tuple(dict.fromkeys(notes)), motion, (first, last), view.gaps)
-
-
-def _check_gait(curves: Curves, middle: float, period: float, options: Options) -> None:
-    """Refuse a walk, and a stride time that points to a wrong frame rate."""
-    if not options.gait:
-        stance = middle + np.linspace(-0.03, 0.08, 20)
-        flight.refuse_walking(
-            curves["ankle_x"], (curves["thigh"](stance) - curves["shank"](stance)).max()
-        )
-    if period < _SHORTEST_STRIDE or period > flight.LONGEST_STRIDE * (2 if options.gait else 1):
-        raise InputError(
-            f"A stride takes {period:.2f} s, where running takes {_SHORTEST_STRIDE} to "
-            f"{flight.LONGEST_STRIDE} s. Check --rate and --strikes; slow motion needs the rate at "
-            "which it was filmed. If the run is so slow, give --gait run."
-        )
-
-
-def _check_likeness(curves: Curves, signals: Signals, strides: Strides) -> None:
-    """Refuse legs that their mean cycle does not describe, as in skipping or stepping sideways."""
-    phase, misses = strides.phase[strides.steady], []
-    for name in ("thigh", "shank"):
-        for side, shift in (("r", 0.0), ("l", 0.5)):
-            misses.append(signals[f"{side}_{name}"][strides.steady] - curves[name](phase + shift))
-    size = np.mean(
-        [np.std(curves[name](np.arange(SAMPLES) / SAMPLES)) for name in ("thigh", "shank")]
-    )
-    if np.sqrt(np.nanmean(np.square(misses))) > _UNLIKE * size:
-        raise InputError(
-            "Its steps are too unlike each other to be steady running. Pick a running part with "
-            "--window, or average it as it is with --gait run."
-        )
 
 
 def _mean_curves(signals: Signals, strides: Strides, cutoff: float, notes: list[str]) -> Curves:
@@ -265,22 +234,6 @@ def _angles(curves: Curves, phases: np.ndarray) -> np.ndarray:
 
 def _unsided(name: str) -> str:
     return name.removeprefix("r_").removeprefix("l_")
-
-
-def _check_posture(angles: np.ndarray) -> None:
-    """Refuse what no runner does, which points to wrong names or signs."""
-    own = dict(zip(SEGMENTS, np.degrees(angles.T), strict=True))
-    for part, values, low, high in (
-        ("trunk", own["trunk"], -60, 35),
-        ("hip", own["r_thigh"] - own["trunk"], -70, 140),
-        ("knee", own["r_shank"] - own["r_thigh"], -175, 25),
-        ("ankle", own["r_foot"] - own["r_shank"], -90, 70),
-    ):
-        if not low < values.min() <= values.max() < high:
-            raise InputError(
-                f"The {part} angle spans {values.min():.0f}° to {values.max():.0f}°, which no "
-                "runner's does. Check --knee-sign, --angle-units, --forward and --mapping."
-            )
 
 
 def _motion(

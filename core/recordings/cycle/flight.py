@@ -8,22 +8,37 @@ import numpy as np
 
 from stridegym.core.errors import InputError
 from stridegym.core.recordings.cycle.average import Curve
+from stridegym.core.recordings.cycle.contact import Leg
 from stridegym.core.recordings.signals import typical
 
 LONGEST_STRIDE = 1.1  # s, of the slowest jog
 NO_FLIGHT = 0.5  # the share of a stride for which each foot is planted, from which on it is a walk
 
-_SURE_FLIGHT = 0.4  # the same share, under which it is a run
+_NEAR = (0.4, 0.55)  # the same share, between which it may be either
+_CLEARANCES = (0.015, 0.04)  # leg lengths by which both feet must then lift, under and over half
+_SOLE = np.array([-0.06 - 0.08j, 0.18 - 0.08j])  # heel and toe from the ankle, in leg lengths
 _LEAST_KNEE_BEND = np.radians(27.0)  # in mid-stance; about 40° in running and 15° in walking
 _KEEPS_UP = 0.6  # of the ground's speed; the ankle slows as the heel lands and lifts
 _UNDER = 0.2  # of the ankle's sweep, on either side of its middle
 
 
-def refuse_walking(ankle_x: Curve, knee_bend: float) -> None:
-    """Raise if a mean cycle has no flight. Where that is a near thing, the stance knee decides."""
-    phases = np.arange(400) / 400
-    _, planted = sweep(ankle_x(phases), ankle_x(phases, 1))
-    if planted >= NO_FLIGHT or (planted >= _SURE_FLIGHT and knee_bend < _LEAST_KNEE_BEND):
+def refuse_walking(leg: Leg, hip_y: Curve | None, middle: float) -> None:
+    """Raise if a mean cycle has no flight. `middle` is the phase of mid-stance.
+
+    Where the feet's timing is a near thing, their height and the stance knee decide.
+    """
+    phases = middle + np.arange(400) / 400
+    _, planted = sweep(leg.ankle_x(phases), leg.ankle_x(phases, 1))
+    is_bent = -leg.knee(middle + np.linspace(-0.03, 0.08, 20)).min() > _LEAST_KNEE_BEND
+    if hip_y is None:
+        flies = planted < NO_FLIGHT
+    else:
+        feet = np.outer(_SOLE, np.exp(1j * leg.foot(phases))).imag.min(axis=0)
+        heights = feet + (hip_y(phases) + leg.ankle_y(phases)) / leg.length
+        heights -= np.median(np.roll(heights, 20)[:40])
+        clearance = np.minimum(heights, np.roll(heights, 200)).max()
+        flies = clearance > _CLEARANCES[int(planted >= NO_FLIGHT)]
+    if planted >= _NEAR[1] or (planted >= _NEAR[0] and not (is_bent and flies)):
         raise InputError(
             "This is walking, not running: each foot is down for half of a stride or more, so "
             "there is no flight. Give a running trial, pick its running part with --window, or "

@@ -13,7 +13,8 @@ _STEP = 0.25  # of a stride, between the starts of the strides that are compared
 _SEEN = 0.9  # of a stride's frames, that show a whole leg
 _STRAIGHT = np.radians(12.0)  # of turning in a stride
 _SLOWEST = 1.0  # m/s
-_LEAST_BEND = np.radians(15.0)  # of the knees on average, which point elsewhere in going sideways
+# The knees' usual bend is about 15° in walking, 40° in running, and none or less going sideways.
+_LEAST_BEND, _RUNNING_BEND = np.radians([10.0, 25.0])
 # How far a steady stride's measures may lie from their middle, as shares.
 _STEADY_TIME, _STEADY_SWING, _STEADY_SPEED = 0.04, 0.08, 0.05
 _NOISY = 0.15  # the same for time and swing, where the strides scatter by that much
@@ -64,7 +65,7 @@ def steady_stretch(
     measures = _measure(np.linspace(first, last - 1, count), strides.phase, signals, times)
     usable, reasons = np.ones(count, bool), []
     flies = median_filter(np.nan_to_num(measures.planted), 5, mode="nearest") < flight.NO_FLIGHT
-    flies &= measures.duration < flight.LONGEST_STRIDE
+    flies &= (measures.duration < flight.LONGEST_STRIDE) & (measures.bend > _RUNNING_BEND)
     for reason, passes in (
         ("has gaps", measures.seen >= _SEEN),
         ("is not running", (measures.sweep > _SLOWEST) & (measures.bend > _LEAST_BEND)),

@@ -70,6 +70,9 @@ def figure_from_angles(
     gaps = _gaps(recorded, columns, markers.start, rate)
     angles = _in_radians({k: v for k, v in columns.items() if k not in _SHIFTS}, options, notes)
     _settle_signs(angles, mapping, options, notes)
+    if "trunk" in angles and abs(typical(angles["trunk"]) - np.pi / 2) < np.pi / 4:
+        angles["trunk"] = angles["trunk"] - np.pi / 2
+        notes.append("The trunk's angle lies near 90°, so it is taken from the horizontal.")
     turns = _segment_rotations(angles)
     metres = _metres_per_unit(columns, options, notes)
     zeros = np.zeros(len(next(iter(columns.values()))))

@@ -79,7 +79,16 @@ def leg_joints(parts: Paths, others: Paths) -> tuple[Paths, list[str]]:
                 if joint in lacking:
                     found[f"{side}_{joint}"] = path
                     origins.append(f"{side}_{joint} where the leg turns about the shank's cluster")
+        if knee is not None and f"{side}_ankle" not in parts | found and f"{side}_toe" in parts:
+            found[f"{side}_ankle"] = _usual_ankle(heel, leg["toe"], knee, reach)
+            origins.append(f"{side}_ankle at its usual place over the heel and toe")
     return found, origins
+
+
+def _usual_ankle(heel: np.ndarray, toe: np.ndarray, above: np.ndarray, reach: float) -> np.ndarray:
+    along, up = unit(toe - heel), above - heel
+    up = unit(up - along * np.sum(up * along, axis=1, keepdims=True))
+    return heel + reach * (_ANKLE_PLACE[0] * along + _ANKLE_PLACE[1] * up)
 
 
 def _distance(first: np.ndarray, second: np.ndarray) -> tuple[float, float]:
@@ -146,11 +155,8 @@ def _pivots(shank: Paths, leg: Paths, reach: float) -> Paths:
     turns, shifts = rigid_fit(cluster, pose, usual)
     hip, heel, toe = (np.einsum("fji,fj->fi", turns, leg[n] - shifts)[whole] for n in leg)
 
-    along = unit(toe - heel)
-    up = unit(np.concatenate([pose[name] for name in cluster]).mean(axis=0) - heel)
-    up = unit(up - along * np.sum(up * along, axis=1, keepdims=True))
-    guess = np.mean(heel + reach * (_ANKLE_PLACE[0] * along + _ANKLE_PLACE[1] * up), axis=0)
-    ankle = _centre([heel, toe], guess, 3 * _TRUST)
+    middle = np.concatenate([pose[name] for name in cluster]).mean(axis=0)
+    ankle = _centre([heel, toe], _usual_ankle(heel, toe, middle, reach).mean(axis=0), 3 * _TRUST)
     straightest = hip[np.argmax(np.linalg.norm(hip - ankle, axis=1))]
     guess = ankle + unit(straightest - ankle) * reach * _LEG * SHANK_SHARE / LEG_SHARE
     knee = _centre([hip], guess, _TRUST)

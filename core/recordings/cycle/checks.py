@@ -1,0 +1,54 @@
+"""Refusing a mean cycle that is no runner's, with what the reading may have got wrong."""
+
+import numpy as np
+
+from stridegym.core.body.anatomy import SEGMENTS
+from stridegym.core.errors import InputError
+from stridegym.core.recordings.cycle.average import Curve
+from stridegym.core.recordings.cycle.flight import LONGEST_STRIDE
+from stridegym.core.recordings.cycle.phase import Strides
+
+_SHORTEST_STRIDE = 0.35  # s
+_UNLIKE = 0.5  # how far the legs may be from their mean cycle, as a share of its own variation
+
+
+def check_period(period: float, is_running: bool) -> None:
+    """Refuse a stride time that points to a wrong frame rate. `is_running` allows a slower one."""
+    if not _SHORTEST_STRIDE <= period <= LONGEST_STRIDE * (2 if is_running else 1):
+        raise InputError(
+            f"A stride takes {period:.2f} s, where running takes {_SHORTEST_STRIDE} to "
+            f"{LONGEST_STRIDE} s. Check --rate and --strikes; slow motion needs the rate at which "
+            "it was filmed. If the run is so slow, give --gait run."
+        )
+
+
+def check_likeness(
+    curves: dict[str, Curve], signals: dict[str, np.ndarray], strides: Strides
+) -> None:
+    """Refuse legs that their mean cycle does not describe, as in skipping or stepping sideways."""
+    phase, misses = strides.phase[strides.steady], []
+    for name in ("thigh", "shank"):
+        for side, shift in (("r", 0.0), ("l", 0.5)):
+            misses.append(signals[f"{side}_{name}"][strides.steady] - curves[name](phase + shift))
+    size = np.mean([np.std(curves[name](np.arange(100) / 100)) for name in ("thigh", "shank")])
+    if np.sqrt(np.nanmean(np.square(misses))) > _UNLIKE * size:
+        raise InputError(
+            "Its steps are too unlike each other to be steady running. Pick a running part with "
+            "--window, or average it as it is with --gait run."
+        )
+
+
+def check_posture(angles: np.ndarray) -> None:
+    """Refuse what no runner does, which points to wrong names or signs."""
+    own = dict(zip(SEGMENTS, np.degrees(angles.T), strict=True))
+    for part, values, low, high in (
+        ("trunk", own["trunk"], -60, 35),
+        ("hip", own["r_thigh"] - own["trunk"], -70, 140),
+        ("knee", own["r_shank"] - own["r_thigh"], -175, 25),
+        ("ankle", own["r_foot"] - own["r_shank"], -90, 70),
+    ):
+        if not low < values.min() <= values.max() < high:
+            raise InputError(
+                f"The {part} angle spans {values.min():.0f}° to {values.max():.0f}°, which no "
+                "runner's does. Check --knee-sign, --angle-units, --forward and --mapping."
+            )
