@@ -11,10 +11,12 @@ import torch
 from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.vec_env import VecNormalize
+from threadpoolctl import ThreadpoolController
 
 from stridegym.agents.learning.folder import RunFolder
 from stridegym.agents.learning.networks import check_finite, linear_layers
 from stridegym.agents.learning.normalizers import NORMALIZER
+from stridegym.agents.learning.quick_ppo import QuickPPO
 from stridegym.agents.learning.settings import Ppo, Sac, Training
 from stridegym.agents.policy import Policy
 from stridegym.agents.sb3_env import make_sb3_env
@@ -32,6 +34,7 @@ class Sb3Learner:
         threads = min(settings.threads, usable_cores())
         torch.set_num_threads(threads)
         self._run, self._settings = run, settings
+        self._blas = ThreadpoolController().select(user_api="blas")
         runners = make_sb3_env(
             run.env_id, settings.num_envs, num_threads=threads, **run.env_keywords()
         )
@@ -60,7 +63,10 @@ class Sb3Learner:
         model, rate = self._model, self._settings.learning_rate_at(step)
         model.lr_schedule, model.num_timesteps = lambda _: rate, step
         try:
-            model.learn(self._update, reset_num_timesteps=False)
+            # NumPy's own threads would only fight over products this small. The check below
+            # names an overflow.
+            with self._blas.limit(limits=1), np.errstate(all="ignore"):
+                model.learn(self._update, reset_num_timesteps=False)
         except ValueError:  # torch's complaint about NaN would hide the cause
             check_finite(model.policy)
             raise
@@ -122,7 +128,7 @@ class _Quiet(Logger):
 def _ppo(settings: Ppo, shared: dict[str, Any], networks: dict[str, Any]) -> PPO:
     own = ("n_steps", "n_epochs", "gae_lambda", "clip_range", "ent_coef")
     networks["optimizer_kwargs"]["eps"] = 1e-5  # PPO's own, lost when any option is given
-    return PPO(
+    return QuickPPO(
         "MlpPolicy",
         policy_kwargs=networks | {"log_std_init": settings.log_std_init},
         **shared,
