@@ -7,6 +7,7 @@ import gymnasium
 import numpy as np
 
 from stridegym.core.errors import InputError
+from stridegym.envs import RunnerEnv
 
 
 class Controller(Protocol):
@@ -29,3 +30,9 @@ Factory = Callable[[gymnasium.Env], Controller]
 
 class NotApplicableError(InputError):
     """A controller that has no meaning in a task. The scoreboard notes it and goes on."""
+
+
+def require_stride(env: RunnerEnv, name: str) -> None:
+    """Raise `NotApplicableError` if there is no stride for the controller `name` to follow."""
+    if not env.setup.strides:
+        raise NotApplicableError(f"{name} follows a stride, and this task has none. Use a policy.")

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from stridegym.agents.controllers.controller import require_stride
 from stridegym.envs import RunnerEnv
 
 
@@ -11,6 +12,7 @@ class ReplayController:
     reads_state = False
 
     def __init__(self, env: RunnerEnv) -> None:
+        require_stride(env, "replay")
         self._env = env
 
     def reset(self) -> None:

@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from stridegym.agents.scoreboard import intervals
-from stridegym.agents.scoreboard.episode import SURVIVED, Episode
+from stridegym.agents.scoreboard.episode import Episode
 from stridegym.agents.scoreboard.intervals import Estimate
 from stridegym.agents.scoreboard.pushes import PushLimit
 
@@ -23,7 +23,10 @@ class Metric(NamedTuple):
 
 METRICS = {
     "survival": Metric("Survival", "%", 0),
+    "finished": Metric("Finished", "%", 0),
+    "finish_time": Metric("Time to finish", "s", 2),
     "duration": Metric("Duration", "s", 2),
+    "distance": Metric("Distance", "m", 1),
     "return": Metric("Return", "", 1),
     "tracking_error": Metric("Tracking error", "°", 2),
     "speed_error": Metric("Speed error", "m/s", 3),
@@ -73,8 +76,10 @@ class Entry:
             for name in METRICS
         }
         if self.episodes:
-            survivors = self.endings.get(SURVIVED, 0)
+            survivors = sum(episode.completed for episode in self.episodes)
             scores["survival"] = intervals.percentage(survivors, len(self.episodes))
+        if goals := [e.success for e in self.episodes if e.success is not None]:
+            scores["finished"] = intervals.percentage(sum(goals), len(goals))
         if impulses := [limit.impulse for limit in self.pushes]:
             scores |= {"push": intervals.mean(impulses), "weakest_push": Estimate(min(impulses))}
         return scores

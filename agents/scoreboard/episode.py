@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cache
-from typing import cast
+from typing import Any, cast
 
 import gymnasium
 import numpy as np
@@ -12,6 +12,7 @@ from scipy.interpolate import BPoly
 from stridegym.agents.controllers.wrappers import as_received
 from stridegym.agents.scoreboard.guard import ControllerError, Guarded
 from stridegym.core.engine.sheet import FRAME
+from stridegym.core.errors import InputError
 from stridegym.envs import RunnerEnv
 
 SURVIVED = "survived"
@@ -26,6 +27,13 @@ class Episode:
     ending: str
     """`SURVIVED`, the environment's reason, or what the controller did wrong."""
     measures: dict[str, float]
+    success: bool | None = None
+    """Whether it reached the task's goal; None if no ending of the task is a success."""
+
+    @property
+    def completed(self) -> bool:
+        """Whether it reached the goal or the time limit, so was not lost."""
+        return bool(self.success) or self.ending == SURVIVED
 
 
 def run_episode(env: gymnasium.Env, controller: Guarded, seed: int) -> Episode:
@@ -33,7 +41,7 @@ def run_episode(env: gymnasium.Env, controller: Guarded, seed: int) -> Episode:
     runner = cast(RunnerEnv, env.unwrapped)
     observation, info = env.reset(seed=seed)
     total, ending, profiles = 0.0, "", []
-    rows = [[0.0, *(info[key] for key in _TRACKED)]]
+    rows = [_tracked(runner, info)]
     try:
         controller.reset()
         while not ending:
@@ -41,14 +49,17 @@ def run_episode(env: gymnasium.Env, controller: Guarded, seed: int) -> Episode:
             profiles.append(_commanded_torques(runner, as_received(action, env)))
             observation, reward, terminated, truncated, info = env.step(action)
             total += float(reward)
-            rows.append([runner.time, *(info[key] for key in _TRACKED)])
+            rows.append(_tracked(runner, info))
             ending = info["reason"] if terminated else SURVIVED if truncated else ""
     except ControllerError as error:
         ending = f"the controller {error}"
 
-    measures = {"duration": runner.time, "return": total}
+    times, phases, distances, commands, pose_errors = np.transpose(rows)
+    success = ending in runner.setup.successes if runner.setup.successes else None
+    measures = {"duration": runner.time, "distance": distances[-1], "return": total}
+    if success:
+        measures["finish_time"] = runner.time
     if profiles and ending != "diverged":
-        times, phases, distances, commands, pose_errors = np.transpose(rows)
         torques = np.concatenate(profiles)
         weight = runner.model.mass * runner.model.gravity
         work, distance = runner.simulator.positive_work, distances[-1]
@@ -61,7 +72,12 @@ def run_episode(env: gymnasium.Env, controller: Guarded, seed: int) -> Episode:
             "compute": 1e3 * np.mean(controller.seconds),
             "slowest_action": 1e3 * max(controller.seconds),
         }
-    return Episode(seed, ending, {name: float(value) for name, value in measures.items()})
+    return Episode(seed, ending, {name: float(value) for name, value in measures.items()}, success)
+
+
+def _tracked(runner: RunnerEnv, info: dict[str, Any]) -> list[float]:
+    """The time and the readings. One that the task lacks is NaN, and so is what follows from it."""
+    return [runner.time, *(info.get(key, math.nan) for key in _TRACKED)]
 
 
 def speed_error(
@@ -71,6 +87,8 @@ def speed_error(
 
     Speed swings within a stride, and that is no error. A shorter episode is taken whole.
     """
+    if np.isnan(phases).any():
+        return math.nan
     strides = np.concatenate([[0.0], np.cumsum(np.diff(phases) % 1.0)])
     ends = np.flatnonzero(np.diff(np.floor(strides + 1e-6), prepend=-1.0))
     if len(ends) < 2:
@@ -85,9 +103,13 @@ def _rms(values: np.ndarray) -> float:
 
 def _commanded_torques(runner: RunnerEnv, action: np.ndarray | None) -> np.ndarray:
     """At the start and the end of each frame of the coming action, without any impedance."""
+    unknown = np.full((2, 1), math.nan)
     if action is None:
-        return np.full((2, 1), math.nan)
-    frames, points = round(runner.dt / FRAME), runner.action_to_torque(action)
+        return unknown
+    try:
+        frames, points = round(runner.dt / FRAME), runner.action_to_torque(action)
+    except InputError:  # the task's action is not made of torques
+        return unknown
     torques = _samples(len(points), frames) @ points
     if runner.task.add_stride_torques:
         for stride, weight in runner.blended_strides():

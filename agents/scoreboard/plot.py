@@ -9,7 +9,10 @@ from stridegym.agents.scoreboard.entry import METRICS, Entry, by_env, printable
 from stridegym.core.files import PathLike, atomic_path
 from stridegym.core.validation.figure import check_drawable
 
-_PANELS = ("survival", "return", "tracking_error", "speed_error", "roughness", "push", "compute")
+_PANELS = (
+    "survival", "return", "finish_time", "distance", "tracking_error", "speed_error", "roughness",
+    "push", "compute",
+)  # fmt: skip
 _LONGEST_LABEL = 28
 # Okabe and Ito's colours, by whether a controller reads the true state.
 _KINDS = {
@@ -27,19 +30,20 @@ def save(entries: Sequence[Entry], path: PathLike, overwrite: bool = False) -> N
 
     scored = [entry for entry in entries if entry.episodes]
     groups = by_env(scored)
-    panels = [name for name in _PANELS if any(e.scores[name].value >= 0 for e in scored)]
+    panels = {env: _known_panels(group) for env, group in groups.items()}
+    columns = max(map(len, panels.values()), default=0)
     heights = [0.85 + 0.24 * len(group) for group in groups.values()]
-    sheet = Figure(
-        (1 + 1.7 * max(len(panels), 3), 0.4 + sum(heights)), dpi=90, layout="constrained"
-    )
+    sheet = Figure((1 + 1.7 * max(columns, 3), 0.4 + sum(heights)), dpi=90, layout="constrained")
     if groups:
-        grid = sheet.subplots(len(groups), len(panels), squeeze=False, height_ratios=heights)
+        grid = sheet.subplots(len(groups), columns, squeeze=False, height_ratios=heights)
         for row, (env, group) in zip(grid, groups.items(), strict=True):
-            for axes, name in zip(row, panels, strict=True):
+            for axes, name in zip(row, panels[env], strict=False):
                 _draw_panel(axes, name, group)
+            for axes in row[len(panels[env]) :]:
+                axes.set_axis_off()
             labels = [printable(entry.controller)[-_LONGEST_LABEL:] for entry in group]
             row[0].set_yticks(range(len(group)), labels, parse_math=False)
-            title = textwrap.shorten(printable(env).removeprefix("stridegym/"), 16 * len(panels))
+            title = textwrap.shorten(printable(env).removeprefix("stridegym/"), 16 * columns)
             row[0].set_title(" ", size=11)  # room for it; a long one would push the panels apart
             style = {"weight": "bold", "size": 11, "parse_math": False, "in_layout": False}
             row[0].annotate(title, (0, 1), (0, 6), "axes fraction", "offset points", **style)
@@ -48,6 +52,10 @@ def save(entries: Sequence[Entry], path: PathLike, overwrite: bool = False) -> N
     sheet.legend(handles=patches, loc="outside upper right", ncols=len(_KINDS), frameon=False)
     with atomic_path(path, overwrite) as temporary:
         sheet.savefig(temporary)
+
+
+def _known_panels(entries: Sequence[Entry]) -> list[str]:
+    return [name for name in _PANELS if any(math.isfinite(e.scores[name].value) for e in entries)]
 
 
 def _draw_panel(axes: Any, name: str, entries: Sequence[Entry]) -> None:
@@ -59,7 +67,8 @@ def _draw_panel(axes: Any, name: str, entries: Sequence[Entry]) -> None:
                 axes.plot(value, place, "o", color=color)
             else:
                 axes.barh(place, value, 0.7, color=color)
-                axes.plot([max(low, 0), high], [place, place], color="black", linewidth=1)
+                low = max(low, 0) if value >= 0 else low
+                axes.plot([low, high], [place, place], color="black", linewidth=1)
     if name == "compute":
         times = [entry.scores[name].value for entry in entries]
         axes.set(xscale="log", xlim=(1e-3, max([10, *(2 * time for time in times if time > 0)])))

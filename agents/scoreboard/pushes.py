@@ -68,9 +68,9 @@ def survives_push(
                 runner.on_frame = push_on_time
             elif step == actions_before:
                 runner.push(impulse)
-            observation, _, terminated, _, _ = env.step(action)
+            observation, _, terminated, _, info = env.step(action)
             if terminated:
-                return False
+                return info["reason"] in runner.setup.successes
     except ControllerError:
         return False
     finally:

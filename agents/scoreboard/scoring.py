@@ -5,7 +5,7 @@ import gc
 import pickle
 from collections.abc import Generator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import gymnasium
 from gymnasium.envs.registration import EnvSpec
@@ -27,6 +27,7 @@ from stridegym.agents.scoreboard.pushes import CASES, push_limit
 from stridegym.core.errors import InputError, StridegymError
 from stridegym.core.files import PathLike
 from stridegym.core.settings import build, setting
+from stridegym.envs import RunnerEnv
 
 Source = PathLike | Factory
 
@@ -76,7 +77,7 @@ def benchmark(
         env_ids: One id or several. By default, each controller's own.
         episodes: How many each controller runs in each environment.
         seed: The first episode's. The others count up from it.
-        pushes: Whether to search for the largest pushes survived.
+        pushes: Whether to search for the largest pushes survived, in tasks with a stride.
         workers: Processes that share the entries. Scores do not depend on it. With more than one,
             factories must be importable.
         progress: Whether to show a progress bar.
@@ -166,9 +167,10 @@ def _run(job: _Job, env: gymnasium.Env, entry: Entry) -> Entry:
         guarded(observation)
     gc.collect()  # or the litter of loading would be swept up during some timed action
     episodes = [run_episode(env, guarded, trial.seed + index) for index in range(trial.episodes)]
+    has_phases = bool(cast(RunnerEnv, env.unwrapped).setup.strides)
     pushes = [
         push_limit(env, guarded, trial.seed + index, *case)
-        for index, case in enumerate(CASES if trial.pushes else ())
+        for index, case in enumerate(CASES if trial.pushes and has_phases else ())
     ]
     declared = getattr(controller, "reads_state", None)
     reads_state = None if declared is None else bool(declared)

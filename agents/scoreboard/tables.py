@@ -2,10 +2,10 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Sequence
 
 from stridegym.agents.scoreboard.entry import METRICS, Entry, by_env, printable
-from stridegym.agents.scoreboard.episode import SURVIVED
 from stridegym.agents.scoreboard.intervals import Estimate
 
 _MOST_ENDINGS = 4
@@ -36,7 +36,7 @@ def remarks(entry: Entry, before_refusal: str = "") -> list[str]:
 
 def endings(entry: Entry) -> str:
     """How the episodes that were lost ended."""
-    lost = [(ending, count) for ending, count in entry.endings.items() if ending != SURVIVED]
+    lost = Counter(e.ending for e in entry.episodes if not e.completed).most_common()
     parts = [f"{count} × {ending}" for ending, count in lost[:_MOST_ENDINGS]]
     if others := sum(count for _, count in lost[_MOST_ENDINGS:]):
         parts.append(f"{others} × other reasons")
@@ -65,7 +65,7 @@ def _cell(name: str, score: Estimate) -> str:
     )
     if math.isnan(score.high):
         return value
-    return f"{value} ({low}–{high})" if name == "survival" else f"{value} ± {error}"
+    return f"{value} ({low}–{high})" if METRICS[name].unit == "%" else f"{value} ± {error}"
 
 
 def _plain(text: str) -> str:
