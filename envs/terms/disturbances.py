@@ -40,6 +40,8 @@ class Masses(Disturbance):
     shares = ("mass_variation",)
 
     def vary(self, runner: Runner, ops: Any) -> None:
+        for name in SEGMENTS:  # also without variation, which may be turned off in mid-episode
+            runner.memory[f"mass {name}"] = 0.0
         if not runner.uses("mass_variation"):
             return
         # The engine's parameters are affine in the masses, so a doubling gives their slope.

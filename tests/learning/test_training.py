@@ -38,7 +38,7 @@ def saved_steps(folder):
 
 def test_a_run_folder_holds_everything(run_folder):
     record = json.loads((run_folder / "run.json").read_text())
-    assert (record["format_version"], record["training"]["seed"]) == (1, 0)
+    assert (record["format_version"], record["training"]["seed"]) == (2, 0)
     assert record["versions"]["numpy"] == np.__version__
     assert saved_steps(run_folder) == [128, 256]
     log = EventAccumulator(str(run_folder / "tensorboard")).Reload()

@@ -70,14 +70,19 @@ class _Routines:
         """Each term, and the condition that it gave something other than a number."""
 
     def start(self) -> None:
-        ops = self.ops
-        episode = [row for key, row in self.program.rows.items() if key[0] == "episode"]
-        for row in (*episode, layout.STEPS, layout.FRAMES, layout.ENDED, layout.DELAY):
-            ops.store(row, 0.0)
-        ops.store(layout.PUSH_FRAME, -1.0)
-        ops.write(NOW.time, [0.0])
+        ops, builder = self.ops, self.ops.builder
+        # The clearing runs first, but is emitted last, when the hooks have named all their rows.
+        clearing, hooks = builder.block, builder.append_basic_block()
+        builder.position_at_end(hooks)
         self._call("vary")
         self._call("start")
+        with builder.goto_block(clearing):
+            episode = [row for key, row in self.program.rows.items() if key[0] == "episode"]
+            for row in (*episode, layout.STEPS, layout.FRAMES, layout.ENDED, layout.DELAY):
+                ops.store(row, 0.0)
+            ops.store(layout.PUSH_FRAME, -1.0)
+            ops.write(NOW.time, [0.0])
+            builder.branch(hooks)
 
     def act(self) -> None:
         ops, program = self.ops, self.program

@@ -1,0 +1,25 @@
+"""Terms as a user would write them, in a module of their own."""
+
+from stridegym.envs.terms import ending, observation, reward
+
+
+def bell(ops, value):
+    return ops.exp(-(value**2))
+
+
+@reward(weight=0.2)
+def quiet_arms(runner, ops, width=30.0):
+    return bell(ops, runner.torque["r_shoulder"] / width)
+
+
+@observation
+def hip_height(runner, ops):
+    return runner.q["hip_y"]
+
+
+@ending
+def knelt(runner, ops):
+    return runner.origin["r_shank"].y < 0.25
+
+
+TERMS = [quiet_arms, hip_height, knelt]
