@@ -44,8 +44,8 @@ def main() -> None:
             model.learn(args.interval, reset_num_timesteps=False)
             mean, full = score(model)
             print(
-                f"{args.algo}, seed {seed}, step {model.num_timesteps:,}: return {mean:.0f}, {full} "
-                f"of {EPISODES} full episodes, {time.process_time() - start:.0f} s of CPU",
+                f"{args.algo}, seed {seed}, step {model.num_timesteps:,}: return {mean:.0f}, "
+                f"{full} of {EPISODES} full episodes, {time.process_time() - start:.0f} s of CPU",
                 flush=True,
             )
 

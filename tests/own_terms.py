@@ -1,5 +1,8 @@
 """Terms as a user would write them, in a module of their own."""
 
+import gymnasium
+
+import stridegym
 from stridegym.envs.terms import ending, observation, reward
 
 
@@ -23,3 +26,13 @@ def knelt(runner, ops):
 
 
 TERMS = [quiet_arms, hip_height, knelt]
+
+_ROBUST = gymnasium.spec("stridegym/RunnerRobust-v0")
+gymnasium.register(
+    "own/RunnerWithTerms-v0",
+    _ROBUST.entry_point,
+    vector_entry_point=_ROBUST.vector_entry_point,
+    max_episode_steps=1000,
+    kwargs={**_ROBUST.kwargs, "terms": [*TERMS, "action_rate"]},
+)
+EVERY_ID = [*stridegym.ENVIRONMENTS, "own/RunnerWithTerms-v0"]

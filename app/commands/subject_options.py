@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from stridegym.core import Stride
     from stridegym.runs import Run
 
-_CONTROLLER_FLAGS = ("env", "task", "env_set", "speed", "normalizer")
+_CONTROLLER_FLAGS = ("env", "task", "env_set", "terms", "speed", "normalizer")
 _MAX_HEADER_BYTES = 1 << 20
 
 

@@ -57,6 +57,8 @@ def run(args: argparse.Namespace) -> int:
         plots += rung.plots
     passes, failures = verdicts.count(report.PASS), verdicts.count(report.FAIL)
     print(f"{passes} of {passes + failures} checks pass.")
+    if misses := verdicts.count(report.MISSES):
+        print(f"Of the figures that are only reported, {misses} lie past a neighbouring bound.")
     if args.plots:
         figure.save_plots(plots, args.plots, args.overwrite)
         print(f"Wrote {args.plots}")

@@ -8,13 +8,13 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env, data_equivalence
+from own_terms import EVERY_ID
 
-import stridegym
 from stridegym.core import Contact
 from stridegym.core.errors import InputError
 from stridegym.core.kinematics import sole_gaps
 
-pytestmark = pytest.mark.parametrize("env_id", stridegym.ENVIRONMENTS)
+pytestmark = pytest.mark.parametrize("env_id", EVERY_ID)
 
 
 def rollout(env, steps, seed=0, scale=0.1):

@@ -179,7 +179,7 @@ def test_a_task_needs_no_stride():
     assert (info.keys(), seen[1:].any()) == ({"reward_effort", "distance", "reason"}, False)
     assert env.unwrapped.simulator.ground_force[1] > 0
     assert env.render().shape == (480, 800, 3)
-    with pytest.raises(InputError, match="reward 'pose'.*no stride"):
+    with pytest.raises(InputError, match=r"reward 'pose'.*no stride"):
         gym.make(RUNNER, task=task, terms=["pose"])
     with pytest.raises(InputError, match="takes the option phase"):
         env.reset(options={"phase": 0.1})

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.vector import AutoresetMode
+from own_terms import EVERY_ID
 
 import stridegym
 from stridegym.core import Model
@@ -35,7 +36,7 @@ def assert_same(ours, theirs):
 
 
 @pytest.mark.parametrize("mode", AutoresetMode)
-@pytest.mark.parametrize("env_id", stridegym.ENVIRONMENTS)
+@pytest.mark.parametrize("env_id", EVERY_ID)
 def test_it_matches_sync_vector_env_bit_for_bit(env_id, mode):
     limit = 2 if env_id == STRIDE else 7
     settings = {"max_episode_steps": limit, "push_interval": 0.1}

@@ -6,7 +6,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from stridegym.agents import load_controller, make_sb3_env
+from stridegym.agents import load_controller, make_env_for
 
 
 @pytest.fixture
@@ -14,7 +14,9 @@ def run_example(tmp_path, monkeypatch):
     """Run an example for one update, and return its variables."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "argv", ["example", "1"])
-    return lambda name: runpy.run_path(str(Path(__file__).parents[2] / "examples" / name))
+    return lambda name: runpy.run_path(
+        str(Path(__file__).parents[2] / "examples" / name), run_name="__main__"
+    )
 
 
 def test_plain_sb3_leaves_a_model_that_we_can_score(run_example):
@@ -25,9 +27,18 @@ def test_plain_sb3_leaves_a_model_that_we_can_score(run_example):
     assert (load_controller("plain_sb3/model.zip", env)(observation) == expected).all()
 
 
-def test_own_reward_adds_its_bonus(run_example):
-    plain = make_sb3_env(num_envs=2, seed=0)
-    own = run_example("own_reward.py")["RelaxedArms"](make_sb3_env(num_envs=2, seed=0))
-    plain.reset(), own.reset()
-    actions = np.array([np.zeros(22), np.full(22, 0.2)])
-    assert own.step(actions)[1] - plain.step(actions)[1] == pytest.approx([0.2, 0.2 / np.e], 1e-4)
+def test_own_reward_trains_with_its_bonus(run_example):
+    example = run_example("own_reward.py")
+    env = make_env_for("runs/relaxed", terms=[example["relaxed_arms"]])
+    env.reset(seed=0)
+    info, runner = env.step(np.zeros(11))[4], env.unwrapped
+    shares = (runner.simulator.torque / runner.model.torque_limits)[1:5]
+    assert info["reward_relaxed_arms"] == pytest.approx(0.2 * np.exp(-np.mean(shares**2) / 0.04))
+
+
+def test_the_curriculum_raises_the_pushes_of_those_who_last(run_example):
+    example = run_example("curriculum.py")
+    model = example["model"]
+    model.env.set_attr("max_episode_steps", 2, indices=[3])
+    model.learn(1, callback=example["curriculum"])
+    assert model.env.get_attr("push_impulse", [2, 3]) == [(0, 0), (0, 40)]

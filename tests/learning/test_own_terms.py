@@ -38,7 +38,7 @@ def test_without_the_module_a_run_is_refused_and_nothing_is_imported(run, tmp_pa
     copy = shutil.copytree(run, tmp_path / "run")
     record = (copy / "run.json").read_text()
     (copy / "run.json").write_text(record.replace("knelt", "this"))
-    with pytest.raises(InputError, match="quiet_arms, hip_height, this.*--terms MODULE"):
+    with pytest.raises(InputError, match=r"quiet_arms, hip_height, this.*--terms MODULE"):
         make_env_for(copy)
     assert "this" not in sys.modules
     assert main(["train", "--out", str(run), "--resume", "--steps", "128"]) == 1
@@ -49,7 +49,9 @@ def test_the_commands_take_the_module(run, tmp_path):
     copy, scores = shutil.copytree(run, tmp_path / "run"), tmp_path / "scores.json"
     assert not main(["train", "--out", str(copy), "--resume", "--steps", "128", *OWN])
     assert (copy / "curve.csv").read_text().splitlines()[-1].startswith("128,")
-    assert not main(["play", str(run), "--video", str(tmp_path / "a.gif"), "--seconds", "0.1", *OWN])
+    assert not main(
+        ["play", str(run), "--video", str(tmp_path / "a.gif"), "--seconds", "0.1", *OWN]
+    )
     file = str(Path(__file__).parents[1] / "own_terms.py")
     trial = ["--episodes", "1", "--no-pushes", "--workers", "2", "--json", str(scores)]
     assert not main(["bench", "replay", str(run), *trial, "--terms", file])

@@ -4,10 +4,10 @@ import warnings
 import gymnasium as gym
 import numpy as np
 import pytest
+from own_terms import EVERY_ID
 from stable_baselines3.common.env_checker import check_env
 from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecMonitor
 
-from stridegym import ENVIRONMENTS
 from stridegym.agents import make_sb3_env
 from stridegym.core.errors import InputError
 
@@ -29,7 +29,7 @@ def assert_same_infos(ours, theirs):
                 assert a[key] == pytest.approx(b[key], abs=1e-4), key
 
 
-@pytest.mark.parametrize("env_id", ENVIRONMENTS)
+@pytest.mark.parametrize("env_id", EVERY_ID)
 def test_the_checker_is_silent(env_id):
     with warnings.catch_warnings(action="error"):
         check_env(gym.make(env_id))
