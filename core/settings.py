@@ -29,7 +29,7 @@ def setting(
 
 def plain(value: Any) -> Any:
     """Any mapping as a dict, any sequence or array as a list, and any number as Python's own."""
-    if isinstance(value, str | bytes | bool | int | float):
+    if value is None or type(value) in (bool, int, float) or isinstance(value, str | bytes):
         return value
     if isinstance(value, Mapping):
         return {key: plain(item) for key, item in value.items()}

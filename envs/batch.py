@@ -177,23 +177,24 @@ class RunnerBatch:
         """
         chosen = self.world.chosen
         chosen[:] = mask
-        starts = self._checked_options(options)
+        starts = self._checked_options(options) if options else None
         for index, seed in enumerate(seeds or ()):
             if seed is not None and chosen[index]:
                 state = np.random.SeedSequence(seed).generate_state(1, np.uint64)
                 self.memory(index)[layout.RANDOM] = state.view(float)[0]
-        rows = (
-            {key[1]: row for key, row in self.program.rows.items() if key[0] == "option"}
-            if starts
-            else {}
-        )
+        if starts:
+            self._start_with(starts)
+        else:
+            self._run(layout.RESET_JOB)
+        self.has_started = True
+
+    def _start_with(self, starts: Mapping[int, ResetOptions]) -> None:
+        rows = {key[1]: row for key, row in self.program.rows.items() if key[0] == "option"}
         for index, start in starts.items():
             for name, row in rows.items():
                 self.memory(index)[row] = getattr(start, str(name))  # None is NaN
         self._run(layout.RESET_JOB)
-        self.has_started = True
-        for row in rows.values():
-            self.world.memory[:, row] = np.nan
+        self.world.memory[:, list(rows.values())] = np.nan
         if placed := {index: start for index, start in starts.items() if start.q or start.v}:
             self._place(placed)
 

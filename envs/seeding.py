@@ -17,6 +17,8 @@ def seeds_for(env: Any, seed: Any, count: int, started: bool, everyone: bool = T
     Runner i gets `seed + i`. A first reset without a seed takes `np_random_seed`, so that it can
     be repeated. Once the user has set `np_random`, each reset of all runners draws from it.
     """
+    if seed is None and started and env._np_random_seed != _ASSIGNED:
+        return None
     seed = plain(seed)
     if isinstance(seed, list):
         return listed_seeds(seed, count)
@@ -24,8 +26,6 @@ def seeds_for(env: Any, seed: Any, count: int, started: bool, everyone: bool = T
         env._np_random, env._np_random_seed = seeding.np_random(whole(seed, "seed"))
     elif env.np_random_seed == _ASSIGNED:
         return env.np_random.integers(2**63, size=count).tolist() if everyone else None
-    elif started:
-        return None
     return range(env.np_random_seed, env.np_random_seed + count)
 
 

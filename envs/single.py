@@ -1,7 +1,8 @@
 """The environment behind `gym.make`."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import cache
 from typing import Any
 
 import gymnasium
@@ -61,7 +62,7 @@ class RunnerEnv(Runner, Pictured, gymnasium.Env[np.ndarray, np.ndarray]):
         self.action_space = self._batch.program.action_space
         self.on_frame: Callable[[], object] | None = None
         self._unseen: list[Scene] = []
-        self._skips_frames_unsaid = True
+        self._skips_frames_unsaid, self._has_varied = True, False
         self._attach()
 
     def _attach(self) -> None:
@@ -72,19 +73,25 @@ class RunnerEnv(Runner, Pictured, gymnasium.Env[np.ndarray, np.ndarray]):
                 self.body, world.blocks, batch.variant.control_points
             )
         self._observation, self._report = world.observations[0, 0], world.reports[0, :, 0]
-        self._keys, self._action_shape = (*batch.program.info, "reason"), world.actions.shape[1:]
+        self._rewards, self._endings = world.rewards, world.endings
+        self._as_info, self._action_shape = (
+            _info_maker(*batch.program.info),
+            world.actions.shape[1:],
+        )
+        self._varies = bool(self.task.mass_variation or self.task.friction)
         frames = 1 if self.render_mode == "rgb_array_list" else batch.action_frames
         self.metadata = {**self.metadata, "render_fps": 60 / frames}
         self._update_model()
 
     def _update_model(self) -> None:
-        varies = self.task.mass_variation or self.task.friction
-        if varies or self._simulator.model is not self.body:
-            self._simulator.model = super().model
+        model = super().model if self._varies or self._has_varied else self.body
+        if model is not self._simulator.model:
+            self._simulator.model = model
+        self._has_varied = model is not self.body
 
     def __getstate__(self) -> dict[str, Any]:
-        attached = ("_simulator", "_observation", "_report", "_viewer", "on_frame")
-        return {**self.__dict__, **dict.fromkeys(attached)}
+        attached = ("_simulator", "_observation", "_report", "_rewards", "_endings", "_as_info")
+        return {**self.__dict__, **dict.fromkeys((*attached, "_viewer", "on_frame"))}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
@@ -129,10 +136,13 @@ class RunnerEnv(Runner, Pictured, gymnasium.Env[np.ndarray, np.ndarray]):
     ) -> tuple[np.ndarray, dict[str, Any]]:
         """Start an episode. `options` takes the fields of `options.ResetOptions`."""
         self._simulator.rejoin()
-        self._batch.reset(seeds_for(self, seed, 1, self._batch.has_started), [options])
-        self._update_model()
-        self._unseen.clear()
-        self._watch()
+        seeds = seeds_for(self, seed, 1, self._batch.has_started)
+        self._batch.reset(seeds, [options] if options else ())
+        if self._varies or self._has_varied:
+            self._update_model()
+        if self._render_mode in _WATCHED_MODES:
+            self._unseen.clear()
+            self._watch()
         return self._observation.copy(), self._info()
 
     def step(self, action: ArrayLike) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
@@ -144,14 +154,8 @@ class RunnerEnv(Runner, Pictured, gymnasium.Env[np.ndarray, np.ndarray]):
             batch.step()
         else:
             self._step_watched()
-        world = batch.world
-        return (
-            self._observation.copy(),
-            world.rewards.item(0),
-            world.endings.item(0),
-            False,
-            self._info(),
-        )
+        reward, terminated = self._rewards.item(0), self._endings.item(0)
+        return self._observation.copy(), reward, terminated, False, self._info()
 
     def _step_watched(self) -> None:
         for frame in range(self._batch.action_frames):
@@ -169,10 +173,10 @@ class RunnerEnv(Runner, Pictured, gymnasium.Env[np.ndarray, np.ndarray]):
             self._unseen.append(self.scene())
 
     def _info(self) -> dict[str, Any]:
-        report = self._report.tolist()
-        reason = int(report[-1])
-        report[-1] = reason if self.numeric_info else self._batch.reasons[reason]
-        return dict(zip(self._keys, report, strict=False))
+        reasons = self._batch.reasons
+        return self._as_info(
+            self._report.tolist(), range(len(reasons)) if self.numeric_info else reasons
+        )
 
     def snapshot(self) -> Snapshot:
         """The exact state, from which `restore` continues the episode bit for bit."""
@@ -185,6 +189,7 @@ class RunnerEnv(Runner, Pictured, gymnasium.Env[np.ndarray, np.ndarray]):
         """
         self._simulator.rejoin()
         snapshots.restore(self._batch, self, snapshot)
+        self._has_varied = True
         self._update_model()
 
     def render(self) -> Any:
@@ -207,3 +212,10 @@ class RunnerEnv(Runner, Pictured, gymnasium.Env[np.ndarray, np.ndarray]):
     def close(self) -> None:
         """Close the window."""
         self._close_viewer()
+
+
+@cache
+def _info_maker(*keys: str) -> Callable[[list[float], Sequence[Any]], dict[str, Any]]:
+    """From a report to `info`. A literal is built in half the time of a zip, a 20th of a step."""
+    entries = "".join(f"{key!r}: report[{index}], " for index, key in enumerate(keys))
+    return eval(f"lambda report, reasons: {{{entries}'reason': reasons[int(report[-1])]}}")
