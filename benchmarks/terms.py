@@ -1,7 +1,7 @@
 """What a task made of terms costs: against another release, and with three terms of a user's.
 
-Both sides replay what the shipped policy did, in turn, in one run. A ratio is the median over rounds
-of our rate over the other's. The other release runs in its own Python, which `--release` names.
+Both sides replay what the shipped policy did, in turn, in one run. A ratio is the median over
+rounds of our rate over the other's. The other release runs in the Python that `--release` names.
 """
 
 import argparse

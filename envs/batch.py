@@ -22,6 +22,8 @@ from stridegym.envs.kernel import layout
 from stridegym.envs.kernel.composer.machine import compiled
 from stridegym.envs.kernel.composer.program import Program
 from stridegym.envs.kernel.composer.routines import compose
+from stridegym.envs.kernel.handle import Handle
+from stridegym.envs.kernel.layout import STEP_JOB
 from stridegym.envs.kernel.sharing import work
 from stridegym.envs.options import STATE, ResetOptions, checked_options
 from stridegym.envs.settings import in_use, live_value
@@ -117,9 +119,10 @@ class RunnerBatch:
             job=np.zeros(layout.CLAIMS + layout.LINE * len(blocks), np.int64),
         )
         self.write_settings(range(count))
-        self._workers = Workers(self.world, self.threads)
-        # Typing the arguments anew at each call would cost a tenth of a single runner's step.
-        self._work = work.compile((numba.typeof(self.world), *[numba.int64] * 5))
+        self._handle = Handle(self.world)
+        self._workers = Workers(self._handle, self.threads)
+        # Typing the arguments anew at each call would slow a single runner's step.
+        self._work = work.compile((numba.int64,) * 6)
 
     def write_settings(self, indices: Iterable[int]) -> None:
         """Give these runners the numbers of their `setups`."""
@@ -247,7 +250,10 @@ class RunnerBatch:
         """Carry out the actions, or some of their frames."""
         if not self.has_started:
             raise InputError("There is no episode to step. Call reset() first.")
-        if not self._run(layout.STEP_JOB, first_frame, last_frame or self.action_frames):
+        if self.threads > 1:  # `_run`, without the time of its call
+            self._workers.wake()
+        last_frame = last_frame or self.action_frames
+        if not self._work(self._handle.address, 0, self.threads, STEP_JOB, first_frame, last_frame):
             runner, entry = np.argwhere(np.isnan(self.world.actions))[0]
             whose = f" of environment {runner}" if self.count > 1 else ""
             raise InputError(
@@ -255,10 +261,10 @@ class RunnerBatch:
                 "check the policy that produced it."
             )
 
-    def _run(self, kind: int, first_frame: int = 0, last_frame: int = 0) -> bool:
+    def _run(self, kind: int) -> None:
         if self.threads > 1:
             self._workers.wake()
-        return self._work(self.world, 0, self.threads, kind, first_frame, last_frame)
+        self._work(self._handle.address, 0, self.threads, kind, 0, 0)
 
     def close(self) -> None:
         """Stop the threads."""

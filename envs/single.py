@@ -143,7 +143,8 @@ class RunnerEnv(Runner, Pictured, gymnasium.Env[np.ndarray, np.ndarray]):
         if self._render_mode in _WATCHED_MODES:
             self._unseen.clear()
             self._watch()
-        return self._observation.copy(), self._info()
+        info = self._as_info(self._report.tolist(), self._batch.reasons, self.numeric_info)
+        return self._observation.copy(), info
 
     def step(self, action: ArrayLike) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
         """Carry out one action. Values outside -1 to 1 are clipped."""
@@ -154,8 +155,8 @@ class RunnerEnv(Runner, Pictured, gymnasium.Env[np.ndarray, np.ndarray]):
             batch.step()
         else:
             self._step_watched()
-        reward, terminated = self._rewards.item(0), self._endings.item(0)
-        return self._observation.copy(), reward, terminated, False, self._info()
+        info = self._as_info(self._report.tolist(), self._batch.reasons, self.numeric_info)
+        return self._observation.copy(), self._rewards.item(0), self._endings.item(0), False, info
 
     def _step_watched(self) -> None:
         for frame in range(self._batch.action_frames):
@@ -171,12 +172,6 @@ class RunnerEnv(Runner, Pictured, gymnasium.Env[np.ndarray, np.ndarray]):
             self.render()
         elif self._render_mode == "rgb_array_list":
             self._unseen.append(self.scene())
-
-    def _info(self) -> dict[str, Any]:
-        reasons = self._batch.reasons
-        return self._as_info(
-            self._report.tolist(), range(len(reasons)) if self.numeric_info else reasons
-        )
 
     def snapshot(self) -> Snapshot:
         """The exact state, from which `restore` continues the episode bit for bit."""
@@ -215,7 +210,8 @@ class RunnerEnv(Runner, Pictured, gymnasium.Env[np.ndarray, np.ndarray]):
 
 
 @cache
-def _info_maker(*keys: str) -> Callable[[list[float], Sequence[Any]], dict[str, Any]]:
+def _info_maker(*keys: str) -> Callable[[list[float], Sequence[str], bool], dict[str, Any]]:
     """From a report to `info`. A literal is built in half the time of a zip, a 20th of a step."""
     entries = "".join(f"{key!r}: report[{index}], " for index, key in enumerate(keys))
-    return eval(f"lambda report, reasons: {{{entries}'reason': reasons[int(report[-1])]}}")
+    reason = "int(report[-1]) if numeric else reasons[int(report[-1])]"
+    return eval(f"lambda report, reasons, numeric: {{{entries}'reason': {reason}}}")

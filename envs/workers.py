@@ -4,15 +4,15 @@ import os
 import threading
 import weakref
 
-from stridegym.envs.kernel.layout import World
+from stridegym.envs.kernel.handle import Handle
 from stridegym.envs.kernel.sharing import work
 
 
 class Workers:
     """Threads 1 and up. They start on first use, again after a fork, and stop with their owner."""
 
-    def __init__(self, world: World, threads: int) -> None:
-        self._world, self._threads = world, threads
+    def __init__(self, handle: Handle, threads: int) -> None:
+        self._handle, self._threads = handle, threads
         self._process: int | None = None
         self._alarms: list[threading.Event] = []
 
@@ -35,15 +35,15 @@ class Workers:
         self._alarms = [threading.Event() for _ in range(1, self._threads)]
         self._stop = weakref.finalize(self, _set_all, [stopped, *self._alarms])
         for number, alarm in enumerate(self._alarms, start=1):
-            arguments = (self._world, number, self._threads, alarm, stopped)
+            arguments = (self._handle, number, self._threads, alarm, stopped)
             threading.Thread(target=_serve, args=arguments, name="stridegym", daemon=True).start()
 
 
 def _serve(
-    world: World, number: int, threads: int, alarm: threading.Event, stopped: threading.Event
+    handle: Handle, number: int, threads: int, alarm: threading.Event, stopped: threading.Event
 ) -> None:
     while not stopped.is_set() and alarm.wait():
-        work(world, number, threads, 0, 0, 0)
+        work(handle.address, number, threads, 0, 0, 0)
         alarm.clear()
 
 

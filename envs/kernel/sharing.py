@@ -11,6 +11,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from stridegym.core.engine.compiling import helper, kernel
+from stridegym.envs.kernel.handle import world_at
 from stridegym.envs.kernel.layout import (
     CLAIMS,
     FINISHED,
@@ -66,12 +67,13 @@ def _claim_blocks(world: World, generation: int, thread: int, threads: int) -> N
 
 
 @kernel
-def work(world: World, thread: int, threads: int, kind: int, first: int, last: int) -> bool:
+def work(address: int, thread: int, threads: int, kind: int, first: int, last: int) -> bool:
     """As thread 0, do a job of this kind; as any other, help with jobs until none come.
 
     A step covers the frames of the action from `first` up to `last`. Returns False, having
     changed nothing, if an action holds NaN.
     """
+    world = world_at(address)
     job = world.job
     if thread == 0:
         faulty = False
