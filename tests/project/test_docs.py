@@ -36,7 +36,7 @@ def shell(script, folder, **environment):
 
 def test_the_readme_has_no_block_that_these_tests_leave_out():
     fences = re.findall(r"^```(\w+)", PAGES[0].read_text(encoding="utf-8"), re.MULTILINE)
-    assert fences == ["sh", "python", "sh"]
+    assert fences == ["sh", "python", "python", "sh"]
 
 
 def test_the_readme_sets_up(tmp_path):
@@ -50,12 +50,26 @@ def test_the_readme_sets_up(tmp_path):
         blocks(PAGES[0], "sh")[0], clone, MAKEFLAGS="n", PIP_TARGET=str(target), **offline
     )
     assert all(step in steps for step in ("-m venv", "stridegym demo", "-m pytest"))
-    assert (target / "stridegym" / "core" / "model.py").is_file()
+    assert (target / "stridegym" / "core" / "body" / "model.py").is_file()
+
+
+def test_the_readme_starts_newcomers_on_untuned_ppo():
+    # One update here; benchmarks/untuned.py gives it all its steps.
+    variables = {}
+    exec(blocks(PAGES[0], "python")[0].replace("300_000", "1"), variables)
+    assert variables["model"].num_timesteps == 2048
+
+
+def test_the_examples_of_terms_run(tmp_path):
+    (tmp_path / "page.py").write_text("\n".join(blocks(ROOT / "docs" / "terms.md", "python")))
+    variables = runpy.run_path(str(tmp_path / "page.py"))
+    assert variables["envs"].reset()[0].shape == (256, 36)
+    assert "wind" in variables["env"].unwrapped.task.disturbances
 
 
 def test_the_readme_example_runs_a_whole_episode():
     variables = {}
-    exec(blocks(PAGES[0], "python")[0], variables)
+    exec(blocks(PAGES[0], "python")[1], variables)
     assert variables["truncated"]
     assert variables["info"]["distance"] == pytest.approx(4.0 * 1000 / 60, rel=0.05)
 

@@ -10,6 +10,7 @@ from pathlib import Path
 import gymnasium as gym
 import numpy as np
 import pytest
+from own_terms import TERMS
 
 from stridegym.agents import Policy, load_controller, make_env_for
 from stridegym.agents.learning import checkpoints
@@ -18,6 +19,7 @@ from stridegym.core import Model, Stride
 from stridegym.core.profiles import TorqueProfile
 
 FIRST = Path(__file__).parent / "stored" / "version-1"
+SECOND = FIRST.with_name("version-2")
 
 
 def test_a_stride():
@@ -34,6 +36,21 @@ def test_a_body():
 def test_a_task():
     task = gym.make("stridegym/Runner-v0", task=FIRST / "task.toml").unwrapped.task
     assert (task.friction, task.reward_weights.effort) == ((0.5, 0.9), 0.25)
+
+
+def test_a_task_of_terms():
+    env = gym.make("stridegym/Runner-v0", task=SECOND / "task.toml").unwrapped
+    assert (env.action_space.shape, env.observation_space.shape) == ((11,), (27 + 24,))
+    assert vars(env.task.reward_weights) == {"pose": 0.4, "action_rate": 0.3}
+
+
+@pytest.mark.parametrize("name", ["run", "run/best.npz"])
+def test_a_run_folder_with_a_users_terms_and_its_policy(name):
+    env = make_env_for(SECOND / name, terms=TERMS)
+    assert env.unwrapped.task.term_settings["quiet_arms"] == {"width": 20}
+    action = load_controller(SECOND / name, env)(env.reset(seed=0)[0])
+    assert action.shape == (11,)
+    assert 0 < np.abs(action).max() <= 1
 
 
 def test_a_torque_profile():
