@@ -25,6 +25,19 @@ TRIALS = {
     "cmu bvh": ("cmu/002_03.bvh", 70, 1.75, 2.98, 0.77),
     "dorn": ("dorn2012/JA1Gait21.c3d", 75, 1.80, 3.53, 0.755),
 }
+# Files that other tools wrote, or that hold a known fault: height, speed, stride time, and a note.
+ODD = {
+    "speeding-up.csv": (1.83, 4.7, 0.7, "Its steps go at"),
+    "frozen-tail.csv": (1.83, 4.0, 0.7, "repeat the first or last pose"),
+    "hidden-knees.csv": (1.83, 4.0, 0.7, "Rebuilt"),
+    "prefixed-columns.csv": (1.83, 4.0, 0.7, "Built the left"),
+    "two-plates.mot": (1.77, 3.0, 0.671, "treadmill"),
+    "sprint.mot": (1.8, 9.5, 0.46, "over the ground"),
+    "qualisys.c3d": (1.75, 3.08, 0.79, "Averaged 0.5 strides"),
+    "theia.c3d": (1.62, 3.07, 0.729, "segment poses"),
+    "deepmimic.txt": (1.75, 3.56, 0.8, "loop"),
+    "toe-joint.bvh": (1.75, 2.72, 0.75, "skeleton's shape"),
+}
 STATIC = {"bmclab markers": RECORDINGS / "bmclab/static_run.trc"}
 
 
@@ -39,6 +52,15 @@ def test_speed_and_stride_time(trial):
     cycle = analysis_of(trial).cycle
     assert cycle.speed == pytest.approx(TRIALS[trial][3], rel=0.05)
     assert cycle.period == pytest.approx(TRIALS[trial][4], rel=0.03)
+
+
+@pytest.mark.parametrize("file", ODD)
+def test_files_of_other_tools(file):
+    height, speed, period, note = ODD[file]
+    analysis = read_cycle(RECORDINGS / "failing" / file, height=height)
+    assert analysis.cycle.speed == pytest.approx(speed, rel=0.03)
+    assert analysis.cycle.period == pytest.approx(period, rel=0.02)
+    assert any(note in line for line in analysis.notes)
 
 
 @pytest.mark.parametrize("pair", [("bmclab angles", "bmclab markers"), ("cmu amc", "cmu bvh")])

@@ -126,3 +126,10 @@ def test_a_leg_may_be_missing_in_the_end_frames(tmp_path, strides):
     cycle = read_cycle(write_columns(tmp_path / "run.csv", columns)).cycle
     assert cycle.period == pytest.approx(STRIDE.period, rel=0.01)
     assert error_degrees(cycle, LEGS) < 2.0
+
+
+def test_one_stride_whose_steps_do_not_repeat_each_other(tmp_path):
+    columns = angle_columns(Trial(rate=30, strides=0.9, first_phase=0.0))
+    columns["l_knee"] = 0.45 * columns["l_knee"] + 10
+    analysis = read_cycle(write_columns(tmp_path / "run.csv", columns), gait="run")
+    assert analysis.cycle.period == pytest.approx(STRIDE.period, rel=0.03)

@@ -75,7 +75,9 @@ def find_strides(signals: dict[str, np.ndarray], times: np.ndarray) -> Strides:
     if len(steps) >= 3:
         near = np.abs(times - steps.mean()) <= np.ptp(steps) / 2 + np.diff(steps).max()
     period = _repeat_time({name: own[near] for name, own in signals.items()}, times[near])
-    if period is None and len(marks) == 2:  # the strides differ too much to repeat
+    if period is None and len(steps) >= 2 and _is_two_sided(right - left):
+        return _step_by_step(steps, times)  # the steps differ too much to repeat each other
+    if period is None and len(marks) == 2:
         return _between(marks, times, swing)
     if period is None:
         raise InputError(TOO_SHORT)
@@ -133,6 +135,18 @@ def _between(marks: np.ndarray, times: np.ndarray, swing: np.ndarray) -> Strides
     return Strides(
         _phase(marks, counts, times), (0, counts.sum()), float(np.median(spans / counts))
     )
+
+
+def _is_two_sided(apart: np.ndarray) -> bool:
+    """Whether each thigh gets about as far ahead of the other, with no gap to hide a step in."""
+    return bool(is_seen(apart).all() and abs(apart.max() + apart.min()) < 0.3 * np.ptp(apart))
+
+
+def _step_by_step(steps: np.ndarray, times: np.ndarray) -> Strides:
+    """The strides from the times at which the thighs pass each other, and half a step around."""
+    phase = _phase(steps, np.full(len(steps) - 1, 0.5), times)
+    span = max(phase[0], -0.25), min(phase[-1], len(steps) / 2 - 0.25)
+    return Strides(phase, span, 2 * float(np.diff(steps).mean()))
 
 
 def _repeat_time(signals: dict[str, np.ndarray], times: np.ndarray) -> float | None:

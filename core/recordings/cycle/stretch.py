@@ -13,6 +13,7 @@ _STEP = 0.25  # of a stride, between the starts of the strides that are compared
 _SEEN = 0.9  # of a stride's frames, that show a whole leg
 _STRAIGHT = np.radians(12.0)  # of turning in a stride
 _SLOWEST = 1.0  # m/s
+_QUICKEST = 0.4  # s a stride; quicker ones are the stutter before a turn
 # The knees' usual bend is about 15° in walking, 40° in running, and none or less going sideways.
 _LEAST_BEND, _RUNNING_BEND = np.radians([10.0, 25.0])
 # How far a steady stride's measures may lie from their middle, as shares.
@@ -66,9 +67,10 @@ def steady_stretch(
     usable, reasons = np.ones(count, bool), []
     flies = median_filter(np.nan_to_num(measures.planted), 5, mode="nearest") < flight.NO_FLIGHT
     flies &= (measures.duration < flight.LONGEST_STRIDE) & (measures.bend > _RUNNING_BEND)
+    sweeps = (measures.sweep > _SLOWEST) & (measures.duration > _QUICKEST)
     for reason, passes in (
         ("has gaps", measures.seen >= _SEEN),
-        ("is not running", (measures.sweep > _SLOWEST) & (measures.bend > _LEAST_BEND)),
+        ("is not running", sweeps & (measures.bend > _LEAST_BEND)),
         ("is not running", flies | is_running),
         ("turns", measures.turn < _STRAIGHT),
     ):

@@ -62,7 +62,7 @@ def completed(points: Points, named: Sources) -> Sources:
             found |= _pair(tree, joints, parts | found)
     for side in SIDES:
         ankle = (parts | found).get(f"{side}_ankle")
-        if ankle and f"{side}_toe" not in parts:
+        if ankle and parts.get(f"{side}_toe", ankle) == ankle:
             tips = [name for name in tree.below(ankle) if tree.is_rigid(ankle, name)]
             found |= {f"{side}_toe": tip for tip in sorted(tips, key=lambda n: tree.size(ankle, n))}
     found |= {n: own for n, own in _head(tree, parts | found).items() if n not in parts}
