@@ -3,7 +3,7 @@
 examples:
   stridegym solve --out stride.npz
   stridegym solve --speed 3.2 --mass 80 --height 1.75 --out mine.npz
-  stridegym solve trial.c3d --mass 72 --height 1.8 --out mine.npz
+  stridegym solve trial.c3d --mass 72 --height 1.8 --plot read.png --out mine.npz
   stridegym solve --method shooting --out shot.npz
 
 It ends by trying LQR on the stride, and says how many episodes that holds.
@@ -32,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "recording",
         nargs="?",
         type=Path,
-        help="a MOT, STO, TRC, C3D, BVH, AMC or CSV file of running (default: the shipped cycle)",
+        help="running as MOT, STO, TRC, C3D, BVH, AMC, DeepMimic or CSV (default: a shipped cycle)",
     )
     parser.add_argument(
         "--out", type=Path, required=True, metavar="FILE", help="the stride to write"
