@@ -150,7 +150,12 @@ def _own_settings(task: Task, terms: Terms, given: Mapping[str, Any]) -> dict[st
     for term in terms.values():
         if term.fields:
             owners.setdefault(term.name, {}).update(term.fields)
+    usual = {
+        t.name: {n: f.default for n, f in t.fields.items()} for t in shipped().values() if t.fields
+    }
     for name in _table(given, "term_settings").keys() - owners:
+        if given["term_settings"][name] == plain(usual.get(name)):
+            continue  # a whole task brings settings that nobody chose
         raise InputError(f"term_settings: {unknown('term with settings', name, owners)}")
     checked: dict[str, dict[str, Any]] = {}
     for name in sorted(task.term_settings.keys() & owners):

@@ -83,7 +83,15 @@ class Setup:
     def keywords(self) -> dict[str, Any]:
         """For `gym.make`, under any id: all that makes this again."""
         sources = {"stride": list(self.strides), "body": list(self.bodies)}
-        return asdict(self.task) | sources | {"terms": list(self.own_terms)}
+        return self.plain_task() | sources | {"terms": list(self.own_terms)}
+
+    def plain_task(self) -> dict[str, Any]:
+        """The task as plain data. Shipped terms' defaults are spelled out, to override any id's."""
+        values = asdict(self.task)
+        for term in self.terms.values():
+            for name, field in term.fields.items() if term.is_shipped else ():
+                values["term_settings"].setdefault(term.name, {}).setdefault(name, field.default)
+        return values
 
     def changed(self, keywords: Mapping[str, Any]) -> "Setup":
         """With some keywords laid over it."""

@@ -4,7 +4,7 @@ import json
 import platform
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from functools import cached_property
 from importlib import metadata
 from pathlib import Path
@@ -119,7 +119,7 @@ class RunFolder:
 
     def _write(self) -> None:
         """The record comes last, as it makes the folder a run."""
-        task, strides, bodies = self.setup
+        _, strides, bodies = self.setup
         names = [f"strides/reference-{index}.npz" for index in range(len(strides))]
         for stride, name in zip(strides, names, strict=True):
             stride.save(self.path / name, overwrite=True)
@@ -129,7 +129,7 @@ class RunFolder:
             "env_id": self.env_id,
             "algorithm": self.algorithm,
             "training": self.training,
-            "task": asdict(task),
+            "task": self.setup.plain_task(),
             "strides": names,
             "bodies": [] if is_strides_own else [body.to_dict() for body in bodies],
             "own_terms": [StandIn.record(term) for term in self.setup.own_terms],

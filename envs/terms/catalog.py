@@ -1,6 +1,7 @@
 """Finds terms: the shipped ones, and those in a module that the user names."""
 
 import importlib
+import importlib.util
 import os
 import pkgutil
 import sys
@@ -11,6 +12,8 @@ from types import ModuleType
 from stridegym.core.errors import InputError
 from stridegym.core.files import PathLike
 from stridegym.envs.terms.term import Part, Term, as_term
+
+_sources: dict[Path, bytes] = {}
 
 
 @cache
@@ -31,7 +34,7 @@ def load_terms(module: PathLike) -> list[Term]:
     if str(folder) not in sys.path:  # an installed command does not look in the current folder
         sys.path.insert(0, str(folder))
     try:
-        found = importlib.import_module(Path(name).stem if name.endswith(".py") else name)
+        found = _import(name)
     except (Exception, SystemExit) as error:
         raise InputError(
             f"Cannot import the terms in {name} ({type(error).__name__}: {error}). Give a Python "
@@ -44,6 +47,21 @@ def load_terms(module: PathLike) -> list[Term]:
             "@ending, from stridegym.envs.terms, above a function."
         )
     return terms
+
+
+def _import(name: str) -> ModuleType:
+    """A module that was edited since the last call is run again."""
+    importlib.invalidate_caches()
+    module = importlib.import_module(Path(name).stem if name.endswith(".py") else name)
+    file = Path(getattr(module, "__file__", None) or "")
+    if name.endswith(".py") and not file.samefile(name):
+        raise ImportError(f"another module has that name: {file}. Rename yours")
+    source = file.read_bytes() if file.suffix == ".py" else b""
+    if _sources.setdefault(file, source) != source and module.__spec__:
+        module = importlib.util.module_from_spec(module.__spec__)
+        exec(compile(source, file, "exec"), vars(module))
+        sys.modules[module.__name__], _sources[file] = module, source
+    return module
 
 
 def _defined(module: ModuleType) -> list[Term]:

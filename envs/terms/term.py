@@ -210,7 +210,7 @@ class StandIn(Part):
         return False
 
     def _defaults(self) -> Mapping[str, Any]:
-        return self._settings
+        return {n: tuple(v) if isinstance(v, list) else v for n, v in self._settings.items()}
 
 
 def as_term(value: Any) -> Term:

@@ -276,6 +276,24 @@ def test_an_edited_term_or_global_never_runs_stale():
         assert env.step(np.zeros(22))[4]["reward_constant"] == level[0]
 
 
+def test_an_edited_module_is_run_again_and_a_taken_name_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    for weight in (1, 2):
+        text = f"from stridegym.envs.terms import reward\nx = reward(max, weight={weight})"
+        (tmp_path / "edited_terms.py").write_text(text.replace("max", "lambda r, o: 1, name='x'"))
+        assert load_terms(tmp_path / "edited_terms.py")[0].weight == weight
+    (tmp_path / "json.py").touch()
+    with pytest.raises(InputError, match="another module has that name"):
+        load_terms(tmp_path / "json.py")
+
+
+def test_a_setups_keywords_make_it_again_under_any_id():
+    setup = gym.make(GUIDED, term_settings={"effort": {"width": 0.4}}).unwrapped.setup
+    for env_id in (GUIDED, ROBUST):
+        assert gym.make(env_id, **setup.keywords()).unwrapped.setup == setup
+    assert gym.make(GUIDED, **setup.keywords() | {"rewards": ["pose"]})
+
+
 def test_a_pickle_runs_where_the_terms_module_is_not_and_a_task_file_imports_nothing(tmp_path):
     env = gym.make(RUNNER, terms=TERMS)
     env.reset(seed=0)

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from own_terms import knelt, quiet_arms
 
 from stridegym.agents import Policy, load_policy, make_env_for
 from stridegym.agents.learning import ray_cluster
@@ -50,9 +51,10 @@ def test_it_trains_on_a_local_ray_and_resumes_on_a_cluster(tmp_path, monkeypatch
 
     monkeypatch.setenv("RAY_AUTH_TOKEN", secrets.token_hex(32))
     home = os.environ["HOME"]
-    first = train(tmp_path, algorithm="rllib", settings=TINY, env_settings={"stride": 3.0})
+    own = {"stride": 3.0, "terms": [quiet_arms, knelt]}
+    first = train(tmp_path, algorithm="rllib", settings=TINY, env_settings=own)
     assert first.finished and len(first.curve) == 2 and os.environ["HOME"] == home
-    env = make_env_for(tmp_path)
+    env = make_env_for(tmp_path, **own)
     assert load_policy(tmp_path, env)(env.reset(seed=0)[0]) in env.action_space
 
     with socket.create_server(("127.0.0.1", 0)) as probe:
@@ -65,8 +67,9 @@ def test_it_trains_on_a_local_ray_and_resumes_on_a_cluster(tmp_path, monkeypatch
         try:
             assert any("Ray runtime started" in line for line in head.stdout)
             address = f"127.0.0.1:{port}"
+            again = {"resume": True, "env_settings": own, "ray_address": address}
             with pytest.raises(InputError, match="has 2 CPUs, but 4 env_runners"):
-                train(tmp_path, resume=True, settings={"env_runners": 4}, ray_address=address)
+                train(tmp_path, settings={"env_runners": 4}, **again)
 
             # The exported arrays act as a remote runner's own network does, once it is restored.
             settings = load_settings("rllib", first.run.env_id, None, TINY)
@@ -80,13 +83,17 @@ def test_it_trains_on_a_local_ray_and_resumes_on_a_cluster(tmp_path, monkeypatch
             )
             expected = Policy.load(tmp_path / "latest.npz")(observations)
             assert [kind.__name__ for kind, _ in remote] == ["RunnerVectorEnv"] * 2
+            rewards = learner._algorithm.env_runner_group.foreach_env_runner(
+                lambda runner: runner.env.unwrapped.task.rewards[-1], local_env_runner=False
+            )
+            assert rewards == ["quiet_arms"] * 2
             for _, output in remote:
                 means = output["action_dist_inputs"].detach()[:, :22]
                 np.testing.assert_allclose(means, expected, atol=1e-6)
             learner.close()
 
             more = {"steps": first.curve[-1].step + 1, "env_runners": 1}
-            second = train(tmp_path, resume=True, settings=more, ray_address=address)
+            second = train(tmp_path, settings=more, **again)
             assert second.finished and second.curve[:-1] == first.curve
         finally:
             head.terminate()
