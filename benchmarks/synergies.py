@@ -54,7 +54,7 @@ def left_out_errors(strides: list[Stride]) -> list[float]:
     """For each inner speed, the RMS error in degrees of the style regressed from the others."""
     errors = []
     for stride in strides[1:-1]:
-        fit = fit_synergies([other for other in strides if other is not stride], delays="shared")
+        fit = fit_synergies([other for other in strides if other is not stride], delays="near")
         error = fit.angles(fit.at_speed(stride.speed), PHASES) - joint_angles(stride)
         errors.append(np.degrees(np.sqrt(np.mean(error**2))))
     return errors

@@ -5,6 +5,7 @@ examples:
   stridegym solve --speed 3.2 --mass 80 --height 1.75 --out mine.npz
   stridegym solve trial.c3d --mass 72 --height 1.8 --plot read.png --out mine.npz
   stridegym solve --method shooting --out shot.npz
+  stridegym solve --blend mine.npz yours.npz --share 0.25 --out ours.npz
 
 It ends by trying LQR on the stride, and says how many episodes that holds.
 
@@ -18,7 +19,7 @@ from pathlib import Path
 import numpy as np
 from tqdm import tqdm
 
-from stridegym.commands import recording_options
+from stridegym.commands import blend_options, recording_options
 from stridegym.core import GaitCycle, Model, Stride, anatomy, gait, solve_stride
 from stridegym.core.files import refuse_existing
 from stridegym.core.strides import motors
@@ -47,7 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         about = f"{low:g} to {high:g} {unit} (default: {defaults[name]})"
         parser.add_argument(f"--{name}", type=float, help=about)
     parser.add_argument(
-        "--body", default="runner", help="runner (de Leva), selbie (Winter) or a TOML file"
+        "--body", help="runner (de Leva; the default), selbie (Winter) or a TOML file"
     )
     parser.add_argument(
         "--method",
@@ -58,12 +59,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--overwrite", action="store_true", help="replace FILE if it exists")
     recording_options.add_arguments(parser)
+    blend_options.add_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     check_request(speed=args.speed, mass=args.mass, height=args.height, cadence=args.cadence)
     refuse_existing(args.out, args.overwrite)
-    model = Model.load(args.body, args.mass, args.height)
+    stride = blend_options.solve(args) or _solve(args)
+    stride.save(args.out, args.overwrite)
+    print(describe(stride), f"Wrote {args.out}", sep="\n", flush=True)
+    print(_verdict(stride, episodes_held(stride)))
+
+
+def _solve(args: argparse.Namespace) -> Stride:
+    model = Model.load(args.body or "runner", args.mass, args.height)
     check_body(model)  # before a recording's lengths hide an asymmetry
     if args.recording is None:
         recording_options.refuse_unused(args)
@@ -73,10 +82,7 @@ def run(args: argparse.Namespace) -> None:
         analysis = recording_options.read(args)
         print(f"Read {args.recording}", *analysis.notes, sep="\n  ")
         cycle, speed, model = analysis.cycle, args.speed, model.scaled(lengths=analysis.lengths)
-    stride = solve_with_progress(cycle, model, speed, args.cadence, args.method)
-    stride.save(args.out, args.overwrite)
-    print(describe(stride), f"Wrote {args.out}", sep="\n", flush=True)
-    print(_verdict(stride, episodes_held(stride)))
+    return solve_with_progress(cycle, model, speed, args.cadence, args.method)
 
 
 def solve_with_progress(

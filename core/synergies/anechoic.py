@@ -92,19 +92,26 @@ def demix(curves: ArrayLike, sources: int, groups: ArrayLike | None = None) -> M
     return Mixture(spectra[order], means, weights[:, order], delays[:, order], tuple(history))
 
 
-def loosen(curves: ArrayLike, mixture: Mixture) -> Mixture:
-    """Let each curve move its delays from those of its group, and refit its weights.
+def demix_near(curves: ArrayLike, sources: int, groups: ArrayLike) -> Mixture:
+    """As `demix`, but each curve may move its delays a little from those of its group's mean.
 
     A source shifted by half its main period looks much like its own negative. Delays move by far
     less, so the curves of a group stay comparable and their delays can be blended.
     """
-    spectra, weights, delays = mixture.spectra, mixture.weights, mixture.delays
-    data = _spectra(_checked(curves))
+    curves = _checked(curves)
+    data, members = _spectra(curves), _members(groups, len(curves))
+    assert members is not None
+    typical, group = (
+        demix(members @ curves / members.sum(axis=1)[:, None], sources),
+        members.argmax(0),
+    )
+    spectra, weights, delays = typical.spectra, typical.weights[group], typical.delays[group]
     apart = np.abs((_DELAYS - delays[..., None] + 0.5) % 1 - 0.5)
     allowed = apart <= _LEEWAY / dominant_harmonics(spectra)[:, None]
     for _ in range(ROUNDS):
         weights, delays = _searched(data, spectra, weights, delays, None, allowed)
-    return Mixture(spectra, mixture.means, _weights(data, spectra, delays), delays)
+        spectra = _shapes(data, weights, delays)
+    return Mixture(spectra, curves.mean(axis=1), _weights(data, spectra, delays), delays)
 
 
 def _checked(curves: ArrayLike) -> np.ndarray:

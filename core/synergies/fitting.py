@@ -49,11 +49,11 @@ def fit_synergies(
     twins = np.searchsorted(fitted, np.where(copied, anatomy.MIRROR_JOINTS, range(len(copied))))
 
     curves = angles[..., fitted].transpose(0, 2, 1).reshape(-1, len(PHASES))
-    mixture = anechoic.demix(
-        curves, sources, None if delays == "free" else np.tile(fitted, len(gaits))
-    )
+    groups = np.tile(fitted, len(gaits))
     if delays == "near":
-        mixture = anechoic.loosen(curves, mixture)
+        mixture = anechoic.demix_near(curves, sources, groups)
+    else:
+        mixture = anechoic.demix(curves, sources, groups if delays == "shared" else None)
     styles = []
     for index, gait in enumerate(gaits):
         rows = index * len(fitted) + twins
