@@ -10,7 +10,8 @@ from typing import Any
 import gymnasium
 
 from stridegym.agents import policy
-from stridegym.agents.controllers.controller import Controller, Factory
+from stridegym.agents.controllers import cpg
+from stridegym.agents.controllers.controller import Controller, Factory, takes_torques
 from stridegym.agents.controllers.lqr import LqrController
 from stridegym.agents.controllers.mpc import MpcController
 from stridegym.agents.controllers.pd import PdController, RaibertController
@@ -27,14 +28,21 @@ from stridegym.envs import RunnerEnv
 from stridegym.envs.task import given_settings, read_task
 
 
+def _pd(env: RunnerEnv) -> Controller:
+    """Where the action cannot set a joint's torque, the task's own impedance is the PD."""
+    is_built_in = env.task.stiffness and env.task.add_stride_torques and not takes_torques(env)
+    return ReplayController(env) if is_built_in else PdController(env)
+
+
 def _lqr(env: RunnerEnv) -> Controller:
     return LqrController(env) if env.task.action_span == "frame" else StepLqrController(env)
 
 
 _MODEL_BASED: dict[str, Callable[[RunnerEnv], Controller]] = {
     "replay": ReplayController,
-    "pd": PdController,
+    "pd": _pd,
     "raibert": RaibertController,
+    "cpg": cpg.CpgController,
     "lqr": _lqr,
     "mpc": MpcController,
 }
@@ -66,7 +74,7 @@ def load_controller(
     policy.check_normalizer([found], normalizer)
     if callable(found):
         return _build(found, env)
-    if found in ("pd", "raibert"):
+    if found in ("pd", "raibert", "cpg"):
         warn_if_observations_differ(found, env)
     if found in _MODEL_BASED:
         return fitted(_MODEL_BASED[found](runner), found, env)
@@ -94,6 +102,8 @@ def make_env_for(
         elif path.suffix.lower() == ".npz" and env_id is None:
             interface = policy.Policy.load(path).interface
             env_id, trained = full_id(interface.env_id), interface.settings
+    elif found == "cpg":
+        env_id = env_id or cpg.HOME
     keywords = given_settings(keywords)
     if trained and "task" in keywords:  # the file's settings must not lose to those of the run
         in_file = read_task(keywords["task"])

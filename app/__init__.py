@@ -10,6 +10,7 @@ ENVIRONMENTS = {
     "stridegym/RunnerSpeed-v0": "speed",
     "stridegym/RunnerRobust-v0": "robust",
     "stridegym/RunnerGuided-v0": "guided",
+    "stridegym/RunnerSynergy-v0": "synergy",
 }
 """Each id, and the preset in `configs/tasks` that defines it."""
 

@@ -7,8 +7,10 @@ import numpy as np
 
 from stridegym.core.strides.stride import Stride
 from stridegym.envs.drawing import palette, pen, pygame
-from stridegym.envs.drawing.stage import Camera, draw_scene, push_arrow_length
+from stridegym.envs.drawing.pack import camera_for, draw
+from stridegym.envs.drawing.stage import push_arrow_length
 from stridegym.envs.drawing.viewer import FRAME_RATE
+from stridegym.pack_run import PackRun
 from stridegym.runs import Run, scenes
 from stridegym.window import MARGIN, TEXT, Button, ButtonBar, Events, is_click, is_release, screen
 
@@ -21,9 +23,9 @@ _SLOW_MOTION = 4  # pictures for each frame
 class Player:
     """Plays a run or a stride in pygame's window, which must be open. A fall starts a new run."""
 
-    def __init__(self, subject: Run | Stride, seed: int) -> None:
+    def __init__(self, subject: Run | PackRun | Stride, seed: int) -> None:
         self.subject, self._seed = subject, seed
-        self.run = subject if isinstance(subject, Run) else None
+        self.run = None if isinstance(subject, Stride) else subject
         self.is_open, self.is_paused, self.is_slow = True, False, False
         self._scenes = scenes(subject, seed)
         self.scene = next(self._scenes)
@@ -48,6 +50,12 @@ class Player:
                 ]
             else:
                 self._hint += " To command its speed, use --env RunnerSpeed-v0."
+        if isinstance(subject, PackRun):
+            self._hint = "Drag the mouse from a runner and let go to shove it."
+            pack = subject.pack
+            buttons.insert(
+                -2, Button("C", "Coupled", subject.toggle_coupling, lambda: pack.is_coupled)
+            )
         self._buttons = ButtonBar(buttons)
 
     def play(self, seconds: float = math.inf) -> None:
@@ -74,6 +82,14 @@ class Player:
             return
         elif is_click(event) and self._stage.collidepoint(event.pos):
             self._drag = [event.pos, event.pos]
+            if isinstance(self.run, PackRun):
+                camera = camera_for(self.scene, self._stage.size)
+                self.run.focus = int(
+                    np.abs(
+                        camera.pixels(self.run.pack.runners.q[:, :2])[:, 0] - event.pos[0]
+                    ).argmin()
+                )
+                self.scene = replace(self.run.pack.scene(self.run.focus), time=self.scene.time)
         elif event.type == pygame.MOUSEMOTION and self._drag:
             self._drag[1] = event.pos
         elif is_release(event) and self._drag:
@@ -84,7 +100,7 @@ class Player:
 
     def _impulse(self) -> tuple[float, float]:
         """The shove whose arrow is as long as the drag, N s."""
-        model, camera = self.scene.model, Camera.following(self.scene, self._stage.size)
+        model, camera = self.scene.model, camera_for(self.scene, self._stage.size)
         metres = np.subtract(self._drag[1], self._drag[0]) * (1, -1) / camera.scale
         impulse = metres / push_arrow_length(model)
         x, y = impulse / max(np.hypot(*impulse) / (MAX_SHOVE * model.mass), 1.0)
@@ -115,7 +131,7 @@ class Player:
         self.is_open = False
 
     @staticmethod
-    def _change_speed(run: Run, change: float) -> None:
+    def _change_speed(run: Run | PackRun, change: float) -> None:
         strides = run.runner.setup.strides
         wanted = round((run.speed or run.runner.commanded_speed) / SPEED_STEP) * SPEED_STEP + change
         run.speed = min(max(wanted, strides[0].speed), strides[-1].speed)
@@ -134,4 +150,4 @@ class Player:
         if self._drag:
             impulse = self._impulse()
             scene = replace(scene, push=impulse, caption=f"Shove of {math.hypot(*impulse):.0f} N s")
-        draw_scene(surface.subsurface(self._stage), scene)
+        draw(surface.subsurface(self._stage), scene)

@@ -15,6 +15,7 @@ from stridegym.core.simulator import Simulator
 from stridegym.core.strides.stride import Stride
 from stridegym.envs.scene import Scene, is_down
 from stridegym.envs.single import RunnerEnv
+from stridegym.pack_run import PackRun
 
 _LONGEST_FALL, _REST = 120, 45  # frames
 
@@ -95,9 +96,9 @@ class Run:
         yield from itertools.repeat(scene, _REST)
 
 
-def scenes(subject: Run | Stride, seed: int) -> Iterator[Scene]:
+def scenes(subject: Run | PackRun | Stride, seed: int) -> Iterator[Scene]:
     """A scene each 1/60 s, without end unless the runner falls."""
-    return subject.scenes(seed) if isinstance(subject, Run) else _stride_scenes(subject)
+    return _stride_scenes(subject) if isinstance(subject, Stride) else subject.scenes(seed)
 
 
 def _stride_scenes(stride: Stride) -> Iterator[Scene]:

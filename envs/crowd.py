@@ -134,6 +134,13 @@ class Crowd(Configurable):
         """What the terms keep as `runner.memory[name]`; NaN if they keep no such thing."""
         return self.batch.recall(self.batch.row_of(name))
 
+    def remember(self, name: str, values: ArrayLike) -> None:
+        """Set what `recall` reads, with a value for each runner."""
+        if (row := self.batch.row_of(name)) is None:
+            raise InputError(f"No term of this task keeps {name!r}. Check the name.")
+        block, lane = np.divmod(np.arange(self.num_envs), LANES)
+        self.batch.world.memory[block, row, lane] = checked_array(values, name, (self.num_envs,))
+
     def runner(self, index: int) -> Runner:
         """One runner, with the members of a `RunnerEnv` that neither step nor reset."""
         (index,) = self.chosen(index, "A runner's index")

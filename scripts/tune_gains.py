@@ -1,6 +1,6 @@
-"""Tune the gains of `pd` and `raibert` by CMA-ES, and write them into configs/controllers.
+"""Tune the gains of `pd`, `raibert` and `cpg` by CMA-ES, and write them into configs/controllers.
 
-Both get the same objective and the same number of generations on each task. The episodes come
+All get the same objective and the same number of generations on each task. The episodes come
 from seeds that the scoreboard does not use.
 """
 
@@ -13,6 +13,7 @@ import numpy as np
 from tqdm import trange
 
 from stridegym import ENVIRONMENTS, configs
+from stridegym.agents.controllers import cpg
 from stridegym.agents.controllers.gains import END_SHARE, FORMAT_VERSION, GainLaw
 from stridegym.core.body.anatomy import MIRROR_JOINTS
 from stridegym.core.files import atomic_path
@@ -41,10 +42,17 @@ BALANCE = {
     "stance_knee.height": 1000, "stance_knee.rise": 100, "stance_knee.speed": 60,
     "stance_ankle.height": 500, "stance_ankle.rise": 30, "stance_ankle.speed": 40,
 }  # fmt: skip
-TASKS = {"pd": ("runner", "speed", "robust"), "raibert": ("runner", "speed", "robust", "stride")}
+SCALES = BALANCE | {cpg.CADENCE: 0.3}
+TASKS = {
+    "pd": ("runner", "speed", "robust"),
+    "raibert": ("runner", "speed", "robust", "stride"),
+    "cpg": ("synergy",),
+}
 
 
 def gain_names(controller: str, task: str) -> list[str]:
+    if controller == "cpg":
+        return list(SCALES)
     joint_pd = [] if task == "stride" else JOINT_PD
     return [END_SHARE, *joint_pd, *(BALANCE if controller == "raibert" else [])]
 
@@ -53,7 +61,7 @@ def decode(names: list[str], point: np.ndarray) -> dict[str, float]:
     def gain(name: str, x: float) -> float:
         if name in JOINT_PD:
             return JOINT_PD[name] * math.exp(min(x, 5.0))
-        return BALANCE[name] * x if name in BALANCE else 0.5 + x
+        return 0.5 + x if name == END_SHARE else SCALES[name] * x
 
     return {name: gain(name, x) for name, x in zip(names, point, strict=True)}
 
@@ -75,7 +83,8 @@ def reference_actions(envs: RunnerVectorEnv) -> np.ndarray:
 
 def merits(envs: RunnerVectorEnv, candidates: list[dict[str, float]], seed: int) -> np.ndarray:
     """For each candidate, on the same episodes: the mean of time survived and return, 0 to 1."""
-    law = GainLaw(envs.setup, [gains for gains in candidates for _ in range(EPISODES)])
+    each = [gains for gains in candidates for _ in range(EPISODES)]
+    law = cpg.Reflexes(envs, each) if envs.task.action == "synergies" else GainLaw(envs.setup, each)
     observations, _ = envs.reset(seed=[*range(seed, seed + EPISODES)] * len(candidates))
     running, totals = np.ones(envs.num_envs, bool), np.zeros(envs.num_envs)
     steps = FRAMES // envs.setup.action_frames

@@ -36,3 +36,22 @@ def require_stride(env: RunnerEnv, name: str) -> None:
     """Raise `NotApplicableError` if there is no stride for the controller `name` to follow."""
     if not env.setup.strides:
         raise NotApplicableError(f"{name} follows a stride, and this task has none. Use a policy.")
+
+
+def takes_torques(env: RunnerEnv) -> bool:
+    """Whether the action has a number for each joint, which stands for a torque."""
+    try:
+        env.setup.action.torque_scales(env.setup)
+    except InputError:
+        return False
+    return True
+
+
+def require_torques(env: RunnerEnv, name: str) -> None:
+    """Raise `NotApplicableError` unless the controller `name` can follow a stride by torques."""
+    require_stride(env, name)
+    if not takes_torques(env):
+        raise NotApplicableError(
+            f"{name} sets each joint's torque, and the action {env.task.action!r} cannot. Use "
+            "Runner-v0, or a policy."
+        )

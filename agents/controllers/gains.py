@@ -49,12 +49,15 @@ def read_gains(controller: str, task: str) -> dict[str, float]:
 class GainLaw:
     """Turns observations into corrections of the stride's action, with gains for each runner."""
 
-    def __init__(self, setup: Setup, gains: Sequence[Gains]) -> None:
+    def __init__(
+        self, setup: Setup, gains: Sequence[Gains], units: np.ndarray | None = None
+    ) -> None:
+        """`units` are the N m that 1 stands for at each joint; by default, the action's own."""
         self._task = setup.task
         if setup.task.observations[:3] != ("position_error", "velocity_error", "contacts"):
             raise NotApplicableError("It needs observations that start with the errors in q and v.")
         self._side = describe(setup).observation_slices.get("side", slice(0)).start
-        scale = -_UNITS / setup.action.torque_scales(setup)[:, None]
+        scale = -_UNITS / (setup.action.torque_scales(setup) if units is None else units)[:, None]
         self._matrices = np.array([_matrices(each) for each in gains]) * scale
         ends = np.array([each[END_SHARE] for each in gains])
         points = setup.task.control_points

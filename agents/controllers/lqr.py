@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from stridegym.agents.controllers.controller import NotApplicableError, require_stride
+from stridegym.agents.controllers.controller import NotApplicableError, require_torques
 from stridegym.core import Stride
 from stridegym.core.strides.feedback import Feedback
 from stridegym.envs import RunnerEnv
@@ -22,7 +22,7 @@ class LqrController:
     reads_state = True
 
     def __init__(self, env: RunnerEnv) -> None:
-        require_stride(env, "lqr")
+        require_torques(env, "lqr")
         if env.task.action_span != "frame":
             raise NotApplicableError("This acts once a frame. For footsteps use StepLqrController.")
         self._env = env

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from stridegym.agents.controllers import ilqr
-from stridegym.agents.controllers.controller import NotApplicableError, require_stride
+from stridegym.agents.controllers.controller import NotApplicableError, require_torques
 from stridegym.agents.controllers.tracking import JOINTS, TrackingProblem
 from stridegym.core.errors import SolveError
 from stridegym.core.settings import build, setting
@@ -39,7 +39,7 @@ class MpcController:
     reads_state = True
 
     def __init__(self, env: RunnerEnv, **settings: float) -> None:
-        require_stride(env, "mpc")
+        require_torques(env, "mpc")
         if env.task.action_span != "frame" or env.task.add_stride_torques or env.task.stiffness:
             raise NotApplicableError(
                 "mpc plans plain torques frame by frame, so it cannot act once a footstep or on "

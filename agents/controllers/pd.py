@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stridegym.agents.controllers.controller import NotApplicableError, require_stride
+from stridegym.agents.controllers.controller import NotApplicableError, require_torques
 from stridegym.agents.controllers.gains import GainLaw, shipped_gains
 from stridegym.envs import RunnerEnv
 
@@ -11,7 +11,7 @@ class _GainController:
     reads_state = False
 
     def __init__(self, env: RunnerEnv, name: str) -> None:
-        require_stride(env, name)
+        require_torques(env, name)
         self._env = env
         self._law = GainLaw(env.setup, [shipped_gains(name, env.setup)])
 

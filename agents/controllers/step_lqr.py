@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.linalg import solve_discrete_are
 
+from stridegym.agents.controllers.controller import require_torques
 from stridegym.core import anatomy
 from stridegym.core.body.anatomy import DOF
 from stridegym.core.strides.feedback import POSITION_SCALES, VELOCITY_SCALES
@@ -25,6 +26,7 @@ class StepLqrController:
     reads_state = True
 
     def __init__(self, env: RunnerEnv) -> None:
+        require_torques(env, "lqr")
         self._env = env
         self._gain = _gain(env.setup)
 

@@ -6,6 +6,7 @@ examples:
   stridegym play lqr
   stridegym play lqr --env RunnerSpeed-v0
   stridegym play stride.npz --video stride.gif --seconds 3
+  stridegym play --pack 6
 """
 
 import argparse
@@ -13,20 +14,25 @@ import math
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from stridegym.commands import env_options, normalizer_option, subject_options
+from stridegym.commands import env_options, normalizer_option, pack_options, subject_options
 from stridegym.core.errors import InputError
 from stridegym.core.files import refuse_existing
 
 if TYPE_CHECKING:
     from stridegym.core import Stride
+    from stridegym.pack_run import PackRun
     from stridegym.runs import Run
 
 _VIDEO_SECONDS = 10.0
 
 
+class _Default(str):
+    """A subject that the user did not name."""
+
+
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add this command's arguments."""
-    subject_options.add_arguments(parser, default="lqr")
+    subject_options.add_arguments(parser, default=_Default("lqr"))
     normalizer_option.add_argument(parser)
     add = parser.add_argument
     add("--video", type=Path, metavar="FILE", help="write an .mp4 or .gif, and open no window")
@@ -37,19 +43,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help=f"how long to play (default: {_VIDEO_SECONDS:g} of video; a window until closed)",
     )
     add("--overwrite", action="store_true", help="replace the video if it exists")
+    pack_options.add_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     """Play."""
     if args.seconds is not None and not args.seconds > 0:
         raise InputError(f"--seconds must be above zero, not {args.seconds:g}.")
+    if args.pack is None:
+        pack_options.refuse_unused(args)
+    elif isinstance(args.subject, _Default):
+        args.subject = "ppo"
     if args.video:
         _film(args)
     else:
         _show(args)
 
 
-def _subject(args: argparse.Namespace) -> "Run | Stride":
+def _subject(args: argparse.Namespace) -> "Run | PackRun | Stride":
+    if args.pack is not None:
+        return pack_options.read(args, _video_seconds(args))
     if args.normalizer is None:
         return subject_options.read(args)
     from stridegym.agents import load_controller, make_env_for
@@ -60,12 +73,16 @@ def _subject(args: argparse.Namespace) -> "Run | Stride":
     return Run(env, controller, speed=args.speed)
 
 
+def _video_seconds(args: argparse.Namespace) -> float:
+    return args.seconds or (_VIDEO_SECONDS if args.pack is None else pack_options.VIDEO_SECONDS)
+
+
 def _film(args: argparse.Namespace) -> None:
     from stridegym import runs, video
 
     refuse_existing(args.video, args.overwrite)
     scenes = runs.scenes(_subject(args), args.seed)
-    wanted = args.seconds or _VIDEO_SECONDS
+    wanted = _video_seconds(args)
     seconds = video.write(scenes, args.video, wanted, args.overwrite)
     early = " The episode ended early." * (seconds < wanted - 0.05)
     print(f"Wrote {args.video} ({seconds:.1f} s).{early}")

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from stridegym import configs
 from stridegym.core.body import anatomy
 from stridegym.core.errors import InputError
 from stridegym.core.files import PathLike, open_archive, save_archive
@@ -53,6 +54,22 @@ class Synergies:
         spectra = np.sum(self.parts(style) * gains[..., None], axis=1)
         return style.means + anechoic.series(spectra, checked_array(phases, "phases")).T
 
+    def patterns(self, phases: ArrayLike) -> np.ndarray:
+        """What each source typically adds to each joint, by phase, joint and source.
+
+        A weight may pass through zero from one style to the next, so these are the main direction
+        of all styles' weights. The joint that a source moves most has unit RMS.
+        """
+        self._check_comparable()
+        weights = np.array([style.weights for style in self.styles])
+        typical = np.linalg.svd(weights.transpose(2, 0, 1))[2][:, 0].T
+        typical *= np.sign(np.sum(typical * weights.sum(axis=0), axis=0)) / np.abs(typical).max(
+            axis=0
+        )
+        mean = mix(self.styles, np.full(len(self.styles), 1 / len(self.styles)))
+        spectra = self.parts(dataclasses.replace(mean, weights=typical))
+        return np.moveaxis(anechoic.series(spectra, checked_array(phases, "phases")), -1, 0)
+
     def morph(self, first: Style, second: Style, share: float) -> Style:
         """The style that is `share` of the way from the first to the second."""
         self._check_comparable()
@@ -91,6 +108,11 @@ class Synergies:
         save_archive(
             path, "synergies", FORMAT_VERSION, header, {"spectra": spectra, **arrays}, overwrite
         )
+
+    @classmethod
+    def builtin(cls) -> "Synergies":
+        """Those of `RunnerSynergy-v0`: four sources with shared delays, of the shipped strides."""
+        return cls.load(configs.presets("synergies")["runner"])
 
     @classmethod
     def load(cls, path: PathLike) -> "Synergies":

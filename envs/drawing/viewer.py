@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pygame
 
-from stridegym.envs.drawing.stage import draw_scene
+from stridegym.envs.drawing.pack import draw
 from stridegym.envs.scene import Scene
 
 FRAME_RATE = 60
@@ -51,7 +51,7 @@ class Viewer:
         if not self.window:
             return self.pixels(scene)
         if screen := self._open_window():
-            draw_scene(screen, scene)
+            draw(screen, scene)
             pygame.display.flip()
             self._clock.tick(FRAME_RATE)
             if any(event.type == pygame.QUIT for event in pygame.event.get()):
@@ -62,7 +62,7 @@ class Viewer:
     def pixels(self, scene: Scene) -> np.ndarray:
         """A scene as RGB, with shape (height, width, 3)."""
         surface = pygame.Surface(self.size, depth=32)
-        draw_scene(surface, scene)
+        draw(surface, scene)
         data = bytearray(pygame.image.tobytes(surface, "RGB"))
         return np.frombuffer(data, np.uint8).reshape(self.size[1], self.size[0], 3)
 

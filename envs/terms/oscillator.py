@@ -9,6 +9,8 @@ from stridegym.core.settings import setting
 from stridegym.core.synergies.oscillator import Oscillator
 from stridegym.envs.settings import own_setting
 from stridegym.envs.terms.clocks import Steady
+from stridegym.envs.terms.decorators import reward
+from stridegym.envs.terms.rewards import bell, width_of
 from stridegym.envs.terms.runner import Runner
 
 if TYPE_CHECKING:
@@ -83,3 +85,9 @@ class OscillatorClock(Steady):
         memory["deaf"] = ops.where(heard, DEAF, memory["deaf"] - cycles)
         share = ops.where(heard, runner.own.pull, 0.0)
         return state.pulled(Oscillator.at(phase - late, ops), share)
+
+
+@reward(weight=0.1)
+def cadence(runner: Runner, ops: Any, width: Any = width_of(0.3, "of its range")) -> Any:
+    """The action's `cadence`. Without this, a policy learns to undo what else pulls its clock"""
+    return bell(ops, runner.action["cadence"] ** 2, width)

@@ -21,6 +21,7 @@ from stridegym.core.errors import InputError
 RUNNER, STRIDE, _, ROBUST = list(ENVIRONMENTS)[:4]
 NAMES = ("replay", "pd", "raibert", "lqr", "mpc")
 NOT_APPLICABLE = (("pd", STRIDE), ("mpc", STRIDE))
+NOT_APPLICABLE += tuple((name, "stridegym/RunnerSynergy-v0") for name in NAMES[2:])
 PAIRS = [(n, env) for n in NAMES for env in ENVIRONMENTS if (n, env) not in NOT_APPLICABLE]
 
 
@@ -67,7 +68,7 @@ def test_mirroring_changes_nothing(name, env_id):
 
 @pytest.mark.parametrize(("name", "env_id"), NOT_APPLICABLE)
 def test_a_controller_says_where_it_does_not_apply(name, env_id):
-    with pytest.raises(NotApplicableError, match="footstep"):
+    with pytest.raises(NotApplicableError, match=r"footstep|each joint's torque"):
         load_controller(name, gym.make(env_id))
 
 
