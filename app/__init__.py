@@ -11,15 +11,18 @@ ENVIRONMENTS = {
     "stridegym/RunnerRobust-v0": "robust",
     "stridegym/RunnerGuided-v0": "guided",
     "stridegym/RunnerSynergy-v0": "synergy",
+    "stridegym/RunnerTerrain-v0": "terrain",
 }
 """Each id, and the preset in `configs/tasks` that defines it."""
+
+_TIME_LIMITS = {"terrain": 6000}  # actions
 
 for _id, _preset in ENVIRONMENTS.items():
     gymnasium.register(
         _id,
         entry_point="stridegym.envs.single:RunnerEnv",
         vector_entry_point="stridegym.envs.vector:RunnerVectorEnv",
-        max_episode_steps=1000,
+        max_episode_steps=_TIME_LIMITS.get(_preset, 1000),
         disable_env_checker=True,  # the tests run the full checker; this one slows every step
         kwargs={"preset": _preset},
     )

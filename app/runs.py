@@ -61,10 +61,14 @@ class Run:
             runner.on_frame = before
         if terminated:
             return observation, info["reason"]
-        return observation, "fell" if is_down(runner.model, runner.simulator.q) else ""
+        has_fallen = is_down(runner.model, runner.simulator.q, runner.terrain)
+        return observation, "fell" if has_fallen else ""
 
     def scenes(self, seed: int) -> Iterator[Scene]:
-        """An episode, a scene each 1/60 s. If it ends, the body goes limp and falls."""
+        """An episode, a scene each 1/60 s. If it ends, the body goes limp and falls.
+
+        On a terrain it stops where it strikes the ground, as walls would not hold it.
+        """
         observation, ending = self.start(seed), ""
         yield self.runner.scene()
         waiting: list[Scene] = []
@@ -75,19 +79,23 @@ class Run:
             waiting.clear()
         last = self.runner.scene()
         caption = f"{ending.capitalize()} at {last.time:.2f} s"
-        yield from self._fall(replace(last, ghost=None, push=None, caption=caption))
+        yield from self._fall(replace(last, ghost=None, push=None, scan=None, caption=caption))
 
     def _fall(self, scene: Scene) -> Iterator[Scene]:
         model = self.runner.model
-        simulator = Simulator(model)
+        simulator = Simulator(model, terrain=scene.terrain)
         simulator.set_state(scene.q, np.nan_to_num(self.runner.simulator.v))
         for _ in range(_LONGEST_FALL):
-            if is_down(model, scene.q):
+            if is_down(model, scene.q, scene.terrain) or self.runner.simulator.mishap:
                 break
             try:
                 simulator.advance(np.zeros(len(model.joints)), FRAME)
             except DivergenceError:
                 break
+            if simulator.mishap:
+                break
+            if scene.terrain:
+                scene = replace(scene, sole_normals=simulator.sole_normals)
             forces, time = simulator.sole_forces, scene.time + FRAME
             speed = float(simulator.momentum[0] / model.mass)
             yield (

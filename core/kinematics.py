@@ -62,6 +62,14 @@ def pose(model: Model, q: ArrayLike) -> Pose:
     )
 
 
+def contact_points(model: Model, q: ArrayLike, normals: ArrayLike | None = None) -> np.ndarray:
+    """Where each sole meets ground with these normals. Without them, the level ground under it."""
+    centers = pose(model, q).sole_centers
+    if normals is None:
+        return centers * (1.0, 0.0) + 0.0  # which turns -0 into 0
+    return centers - np.multiply(normals, [[sole.radius] for sole in model.soles])
+
+
 def sole_gaps(model: Model, q: ArrayLike) -> np.ndarray:
     """Each sole's height above the ground, m."""
     return pose(model, q).sole_centers[..., 1] - [sole.radius for sole in model.soles]

@@ -91,11 +91,16 @@ class Simulator(Readings):
         On a terrain, `tables` are those that the runner's column points into.
         """
         simulator = cls(model)
-        simulator._blocks, simulator._tables, simulator._is_shared = blocks, tables, True
-        structure = simulator._variant.structure
-        simulator._variant = Variant(structure, control_points, terrain=tables is not None)
-        simulator._shared_variant = simulator._variant
+        simulator._shared_variant = Variant(simulator._variant.structure, control_points)
+        simulator.share(blocks, tables)
         return simulator
+
+    def share(self, blocks: np.ndarray, tables: np.ndarray | None) -> None:
+        """For the environment, whose arrays are new ones when its ground has changed."""
+        if blocks is not self._blocks or tables is not self._tables:
+            self._blocks, self._tables, self._is_shared = blocks, tables, True
+            self._variant = replace(self._shared_variant, terrain=tables is not None)
+            self._shared_variant = self._variant
 
     def rejoin(self) -> None:
         """For the environment, as it takes over: drop the loads and profile of any `advance`."""

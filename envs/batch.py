@@ -10,14 +10,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stridegym.core.body.anatomy import DOF, SEGMENTS
-from stridegym.core.engine import sheet, stepper
+from stridegym.core.engine import on_ground, sheet, stepper
 from stridegym.core.engine.body import Globals, Link, Structure, parameters
-from stridegym.core.engine.program import program as engine_program
 from stridegym.core.engine.routines import Variant
 from stridegym.core.engine.sheet import LANES, NOW
 from stridegym.core.errors import InputError
 from stridegym.core.machine import usable_cores
 from stridegym.core.settings import whole
+from stridegym.core.terrain import queries
+from stridegym.envs import grounds
 from stridegym.envs.kernel import layout
 from stridegym.envs.kernel.composer.machine import compiled
 from stridegym.envs.kernel.composer.program import Program
@@ -26,7 +27,7 @@ from stridegym.envs.kernel.handle import Handle
 from stridegym.envs.kernel.layout import STEP_JOB
 from stridegym.envs.kernel.sharing import work
 from stridegym.envs.options import STATE, ResetOptions, checked_options
-from stridegym.envs.settings import in_use, live_value
+from stridegym.envs.settings import live_value
 from stridegym.envs.task import Setup
 from stridegym.envs.workers import Workers
 
@@ -40,6 +41,7 @@ class RunnerBatch:
 
     Attributes:
         setups: Each runner's. They differ at most in numbers that are read as the code runs.
+        grounds: None while no runner has a terrain. The batch then runs the code for level ground.
     """
 
     def __init__(
@@ -52,8 +54,7 @@ class RunnerBatch:
     ) -> None:
         self.count = count = whole(count, "num_envs", 1, MAX_RUNNERS)
         threads = whole(threads, "num_threads", 1, MAX_THREADS)
-        if len(setup.bodies) not in (1, count):
-            raise InputError(f"Give one body, or one for each of the {count} runners.")
+        self.check_counts(setup)
         structures = {Structure.of(body) for body in setup.bodies}
         # Only what is zero in every body may drop out of the shared code.
         zeros = set.intersection(*(set(structure.zeros) for structure in structures))
@@ -73,16 +74,33 @@ class RunnerBatch:
         memory.view(np.uint64)[:, layout.RANDOM] = np.random.default_rng().integers(
             2**64, size=lanes.shape, dtype=np.uint64
         )
+        self.grounds: grounds.Grounds | None = None
+        if any(setup.terrains):
+            blocks = grounds.converted(self, blocks, grounds.Grounds())
         self.attach(self.composed(self.setups), blocks, memory, {})
+        grounds.plan(self)
+
+    def check_counts(self, setup: Setup) -> None:
+        for name, given in (("body", setup.bodies), ("terrain", setup.terrains)):
+            if len(given) not in (1, self.count):
+                each = f", or one for each of the {self.count} runners" if self.count > 1 else ""
+                raise InputError(f"Give one {name}{each}, not {len(given)}.")
 
     @property
     def setup(self) -> Setup:
         """The first runner's."""
         return self.setups[0]
 
-    def composed(self, setups: Sequence[Setup]) -> Program:
-        """The program that these runners' setups need."""
-        used = frozenset().union(*(in_use(setup.task) for setup in distinct(setups)))
+    @property
+    def tables(self) -> np.ndarray | None:
+        """Those of the grounds."""
+        return self.grounds.tables if self.grounds else None
+
+    def composed(self, setups: Sequence[Setup], on_terrain: bool | None = None) -> Program:
+        """The program that these runners' setups need; by default on the ground of now."""
+        used = frozenset().union(*(setup.in_use for setup in distinct(setups))) - {"terrain"}
+        if self.variant.terrain if on_terrain is None else on_terrain:
+            used |= {"terrain"}
         return compose(setups[0], self.variant.structure, LANES if self.count > 1 else 1, used)
 
     def attach(
@@ -100,9 +118,11 @@ class RunnerBatch:
             )
         setup, count, self.program = self.setup, self.count, program
         self.action_frames, self.reasons = setup.action_frames, tuple(program.reasons)
+        code = on_ground.program(self.variant, self.tables, lanes=count > 1)
+        ground = [queries.compiled().address if self.grounds else 0, code.ctypes.data]
         self.world = layout.World(
-            code=engine_program(self.variant, lanes=count > 1),
-            terms=np.array(self._machine.addresses + places, np.int64),
+            code=code,
+            terms=np.array(self._machine.addresses + ground + places, np.int64),
             rules=np.array([(self.action_frames, program.renews, self.autoreset)], layout.RULES),
             blocks=blocks,
             memory=memory,
@@ -181,6 +201,10 @@ class RunnerBatch:
         chosen = self.world.chosen
         chosen[:] = mask
         starts = self._checked_options(options) if options else None
+        once = starts and {i: start.terrain for i, start in starts.items() if start.terrain}
+        if once or self.grounds:
+            grounds.plan(self, once, seeds or (), afresh=bool(chosen.all()))
+            self.world.chosen[:] = chosen  # the arrays may be new ones
         for index, seed in enumerate(seeds or ()):
             if seed is not None and chosen[index]:
                 state = np.random.SeedSequence(seed).generate_state(1, np.uint64)
@@ -190,6 +214,8 @@ class RunnerBatch:
         else:
             self._run(layout.RESET_JOB)
         self.has_started = True
+        if self.grounds and (once or seeds):
+            grounds.plan(self)
 
     def _start_with(self, starts: Mapping[int, ResetOptions]) -> None:
         rows = {key[1]: row for key, row in self.program.rows.items() if key[0] == "option"}
@@ -211,7 +237,8 @@ class RunnerBatch:
                 starts[index] = known[id(each)]
         for start in known.values():
             for name, value in vars(start).items():
-                if not (value is None or name in STATE or ("option", name) in self.program.rows):
+                needs_no_term = name in (*STATE, "terrain")
+                if not (value is None or needs_no_term or ("option", name) in self.program.rows):
                     raise InputError(f"No term of this task takes the option {name}. Leave it out.")
         return starts
 
@@ -222,6 +249,8 @@ class RunnerBatch:
                 if values:
                     s[first : first + DOF] = values
             s[sheet.MODES : sheet.MODES + 2] = 0.0
+            if self.grounds:
+                on_ground.forget.py_func(s)
             self.memory(index)[layout.START_X] = s[NOW.q]
             self.push(index, 0.0, 0.0)
         self.world.chosen[:] = False

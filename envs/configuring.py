@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from stridegym.core.errors import InputError
+from stridegym.envs import grounds
 from stridegym.envs.batch import RunnerBatch, distinct
 from stridegym.envs.kernel.composer.program import Program
 from stridegym.envs.reference import Reference
@@ -19,6 +20,8 @@ def configure(batch: RunnerBatch, settings: Mapping[str, Any], indices: Sequence
         return
     old = batch.setup
     changed = {id(s): s.changed(settings) for s in distinct(batch.setups[i] for i in indices)}
+    for setup in changed.values():
+        batch.check_counts(setup)
     setups = list(batch.setups)
     for index in indices:
         setups[index] = changed[id(batch.setups[index])]
@@ -27,6 +30,7 @@ def configure(batch: RunnerBatch, settings: Mapping[str, Any], indices: Sequence
         raise InputError(f"The body and the clock cannot change now. {_AT_MAKING}")
 
     program, used = batch.program, frozenset().union(*(in_use(s.task) for s in kinds))
+    used |= {"terrain"} if batch.grounds else set()
     switched = any((name in used) != on for name, on in program.switches.items())
     if switched or _code_key(new) != _code_key(old):
         program = batch.composed([new, *kinds])
@@ -43,9 +47,10 @@ def configure(batch: RunnerBatch, settings: Mapping[str, Any], indices: Sequence
     batch.setups = setups
     if program is batch.program and new.strides == old.strides:
         batch.write_settings(indices)
-        return
-    batch.close()
-    batch.attach(program, batch.world.blocks, batch.world.memory, batch.program.rows)
+    else:
+        batch.close()
+        batch.attach(program, batch.world.blocks, batch.world.memory, batch.program.rows)
+    grounds.plan(batch)
     if new.strides != old.strides and batch.has_started:
         _join_strides(batch)
 

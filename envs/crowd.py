@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from stridegym.core import Terrain
 from stridegym.core.body.anatomy import DOF, JOINTS
 from stridegym.core.engine import sheet
 from stridegym.core.engine.sheet import FRAME, LANES, NOW
@@ -85,6 +86,20 @@ class Crowd(Configurable):
     @stride.setter
     def stride(self, stride: Any) -> None:
         self.configure(stride=stride)
+
+    @property
+    def terrain(self) -> Terrain | None:
+        """The ground of the first runner's episode; None is level."""
+        return self.runner(0).terrain
+
+    @terrain.setter
+    def terrain(self, terrain: Any) -> None:
+        self.configure(terrain=terrain)
+
+    @property
+    def terrains(self) -> list[Terrain | None]:
+        """Each runner's."""
+        return [Runner(self.batch, index).terrain for index in range(self.num_envs)]
 
     @property
     def max_episode_steps(self) -> int | None:

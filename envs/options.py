@@ -13,6 +13,7 @@ from stridegym.core.settings import build, plain, setting
 from stridegym.core.simulator import checked_array
 from stridegym.envs.task import Setup
 from stridegym.envs.terms.scales import POSITION_UNITS, VELOCITY_UNITS
+from stridegym.envs.terrains import LEVEL, lists_terrains, load_terrain
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,7 @@ class ResetOptions:
         None, "Start from these coordinates, and at the nearest phase and stride unless given"
     )
     v: tuple[float, ...] | None = setting(None, "Likewise from these velocities")
+    terrain: Any = setting(None, "In place of the task's [terrain](terrain.md#in-environments)")
 
 
 STATE = ("q", "v")
@@ -39,6 +41,8 @@ def checked_options(options: Any, setup: Setup) -> ResetOptions:
     for name in STATE:
         if getattr(start, name) is not None:
             checked_array(getattr(start, name), name, (DOF,))
+    if start.terrain is not None:
+        start = replace(start, terrain=load_terrain(start.terrain) or LEVEL)
     if start.speed is not None:
         start = replace(start, speed=checked_speed(start.speed, setup))
     if start.phase is not None:
@@ -56,7 +60,10 @@ def checked_options(options: Any, setup: Setup) -> ResetOptions:
 
 def _distances(start: ResetOptions, stride: Stride, setup: Setup) -> np.ndarray:
     """From the state to the stride's at each action boundary."""
-    parts = (start.q, stride.q, POSITION_UNITS), (start.v, stride.v, VELOCITY_UNITS)
+    position_units = POSITION_UNITS.copy()
+    if start.terrain or any(setup.terrains):  # where the hip's height tells nothing of the phase
+        position_units[1] = np.inf
+    parts = (start.q, stride.q, position_units), (start.v, stride.v, VELOCITY_UNITS)
     errors = [(rows[: -1 : setup.action_frames] - x) / units for x, rows, units in parts if x]
     return np.hypot.reduce(np.hstack(errors), axis=1)
 
@@ -78,7 +85,7 @@ def for_each(options: Mapping[str, Any], count: int) -> Sequence[Mapping[str, An
     """Each runner's options. An option is one value for all, or lists one for each, or None."""
     options, listed = plain(options), {}
     for name, value in options.items():
-        if not isinstance(value, list):
+        if not isinstance(value, list) or (name == "terrain" and not lists_terrains(value)):
             continue
         if name not in STATE or any(item is None or isinstance(item, list) for item in value):
             if len(value) != count:

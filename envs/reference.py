@@ -72,8 +72,12 @@ class Reference:
 
     def state(self, speed: float, phase: float) -> np.ndarray:
         """`q` and then `v`."""
+        return self.columns(speed, phase, slice(2 * DOF))
+
+    def columns(self, speed: float, phase: float, which: slice) -> np.ndarray:
+        """Some of the table's."""
         rows = self.rows(self._plain, speed, phase, False)
-        parts = [weight * self.table[int(row), : 2 * DOF] for row, weight in rows if weight]
+        parts = [weight * self.table[int(row), which] for row, weight in rows if weight]
         return sum(parts[1:], parts[0])
 
     def blend(self, speed: float) -> list[tuple[Stride, float]]:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stridegym.core import Model, Stride
+from stridegym.core import Model, Stride, Terrain
 from stridegym.core.body import anatomy
 from stridegym.core.body.anatomy import DOF, JOINTS, SEGMENTS
 from stridegym.core.engine import sheet
@@ -18,6 +18,7 @@ from stridegym.core.simulator import checked_array
 from stridegym.envs.batch import RunnerBatch
 from stridegym.envs.configuring import configure
 from stridegym.envs.fitting import fit_profile
+from stridegym.envs.grounds import terrain_of
 from stridegym.envs.kernel import layout
 from stridegym.envs.options import checked_speed
 from stridegym.envs.reference import Reference
@@ -25,6 +26,7 @@ from stridegym.envs.scene import Scene
 from stridegym.envs.settings import LISTS, SETTINGS, SINGLES, Task
 from stridegym.envs.task import KEYWORDS, Setup
 from stridegym.envs.terms.disturbances import PUSH_MEMORY, with_masses
+from stridegym.envs.terms.terrain import scan, scanned_points
 
 
 class Configurable:
@@ -128,6 +130,15 @@ class Runner(Configurable):
         self.configure(stride=stride)
 
     @property
+    def terrain(self) -> Terrain | None:
+        """The ground of this episode; None is level. One that is set holds from the next."""
+        return terrain_of(self._batch, self._index)
+
+    @terrain.setter
+    def terrain(self, terrain: Any) -> None:
+        self.configure(terrain=terrain)
+
+    @property
     def phase(self) -> float:
         """The reference's phase; NaN if the clock has none."""
         return self.recall("phase")
@@ -178,9 +189,11 @@ class Runner(Configurable):
         return self._reference().blend(self._speed_in_range())
 
     def reference_state(self) -> tuple[np.ndarray, np.ndarray]:
-        """The reference's `q` and `v` now, placed at the runner's x."""
+        """The reference's `q` and `v` now, placed at the runner's x and on the local ground."""
         state = self._reference().state(self._speed_in_range(), self.phase)
         state[0] = self._batch.column(self._index)[NOW.q]
+        if self._batch.grounds and (terrain := self.terrain):
+            state[1] += terrain.level(state[0])
         return state[:DOF], state[DOF:]
 
     def _reference(self) -> Reference:
@@ -246,11 +259,21 @@ class Runner(Configurable):
             push=(m[layout.PUSH], m[layout.PUSH + 1])
             if pushed and m[layout.PUSH :][:2].any()
             else None,
+            terrain=self.terrain,
         )
         if self.reasons[int(m[layout.REASON])] != "diverged":
-            return scene
+            return self._on_terrain(scene, scene.terrain) if scene.terrain else scene
         stand_in = np.nan_to_num(np.eye(DOF)[1] if ghost is None else ghost, posinf=0, neginf=0)
         return replace(scene, q=stand_in, ghost=None, sole_forces=None, speed=None)
+
+    def _on_terrain(self, scene: Scene, terrain: Terrain) -> Scene:
+        s, points = self._batch.column(self._index), None
+        normals = np.array([s[leg + sheet.LEG.normal :][:2] for leg in sheet.LEGS])
+        if scan in self.setup.terms.values() and self._batch.has_started:
+            rows = self._batch.program.observation_rows[self.observation_slices[scan.name]]
+            points = scanned_points(self.setup, self._batch.memory(self._index)[rows])
+            points += (scene.q[0], terrain.level(scene.q[0]))
+        return replace(scene, sole_normals=normals, scan=points)
 
 
 class NoStrideError(InputError, AttributeError):

@@ -6,6 +6,7 @@ import numpy as np
 
 from stridegym.core.body.model import Model
 from stridegym.core.kinematics import pose
+from stridegym.core.terrain import Terrain
 
 
 @dataclass(frozen=True)
@@ -25,9 +26,14 @@ class Scene:
     """An impulse on the trunk in the last moments, N s."""
     caption: str = ""
     """A few words on what happened, such as a fall."""
+    terrain: Terrain | None = None
+    sole_normals: np.ndarray | None = None
+    """On a terrain, the way out of the ground at each sole."""
+    scan: np.ndarray | None = None
+    """The points (x, y) of the ground that the policy observes."""
 
 
-def is_down(model: Model, q: np.ndarray) -> np.ndarray:
+def is_down(model: Model, q: np.ndarray, terrain: Terrain | None = None) -> np.ndarray:
     """Whether more than the feet has reached the ground, for one `q` or a row each.
 
     Only soles touch the ground in the simulation, so a fall is shown no further than this.
@@ -35,5 +41,7 @@ def is_down(model: Model, q: np.ndarray) -> np.ndarray:
     placed = pose(model, q)
     feet = [index for index, segment in enumerate(model.segments) if segment.sole]
     others = np.delete(placed.ends, feet + [model.parents[foot] for foot in feet], axis=-2)
-    heights = np.concatenate([others, placed.origins[..., :1, :]], axis=-2)[..., 1]
+    x, heights = np.moveaxis(np.concatenate([others, placed.origins[..., :1, :]], axis=-2), -1, 0)
+    if terrain:
+        heights = heights - terrain.height(x)
     return (heights.min(axis=-1) < 0.025 * model.height) & (0 < len(feet) < len(model.segments))

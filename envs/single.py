@@ -36,7 +36,8 @@ class RunnerEnv(Runner, Pictured, gymnasium.Env[np.ndarray, np.ndarray]):
         task: A TOML file, a `Task` or a mapping, whose settings override the preset's.
         width, height: Of pictures, in pixels.
         numeric_info: Give `info["reason"]` as an index into `reasons`.
-        **settings: `stride`, `body`, `terms` and the fields of `Task`, which override both.
+        **settings: `stride`, `body`, `terrain`, `terms` and the fields of `Task`, which override
+            both.
 
     Attributes:
         on_frame: If set, it is called after each 1/60 s frame, also within a longer action.
@@ -72,6 +73,7 @@ class RunnerEnv(Runner, Pictured, gymnasium.Env[np.ndarray, np.ndarray]):
             self._simulator = Simulator.sharing(
                 self.body, world.blocks, batch.variant.control_points
             )
+        self._simulator.share(world.blocks, batch.tables)
         self._observation, self._report = world.observations[0, 0], world.reports[0, :, 0]
         self._rewards, self._endings = world.rewards, world.endings
         self._as_info, self._action_shape = (
@@ -138,7 +140,9 @@ class RunnerEnv(Runner, Pictured, gymnasium.Env[np.ndarray, np.ndarray]):
         self._simulator.rejoin()
         seeds = seeds_for(self, seed, 1, self._batch.has_started)
         self._batch.reset(seeds, [options] if options else ())
-        if self._varies or self._has_varied:
+        if self._batch.grounds or self._rewards is not self._batch.world.rewards:
+            self._attach()  # another terrain may come with other arrays
+        elif self._varies or self._has_varied:
             self._update_model()
         if self._render_mode in _WATCHED_MODES:
             self._unseen.clear()
@@ -185,7 +189,7 @@ class RunnerEnv(Runner, Pictured, gymnasium.Env[np.ndarray, np.ndarray]):
         self._simulator.rejoin()
         snapshots.restore(self._batch, self, snapshot)
         self._has_varied = True
-        self._update_model()
+        self._attach()
 
     def render(self) -> Any:
         """Draw in the window, or return an RGB array, or a list of them."""

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stridegym.core.errors import InputError
+from stridegym.envs import grounds
 from stridegym.envs.batch import RunnerBatch
 from stridegym.envs.kernel import layout
 
@@ -16,6 +17,7 @@ class Snapshot(NamedTuple):
     identity: tuple[object, ...]
     arrays: list[np.ndarray]
     random_state: Any
+    tables: grounds.Grounds | None = None
 
 
 def take(batch: RunnerBatch, env: Any) -> Snapshot:
@@ -28,15 +30,18 @@ def take(batch: RunnerBatch, env: Any) -> Snapshot:
             copy.deepcopy(env.np_random),
             env.np_random_seed,
         )
-    return Snapshot(_identity(batch), [array.copy() for array in _arrays(batch)], generator)
+    arrays, tables = [array.copy() for array in _arrays(batch)], batch.grounds
+    return Snapshot(_identity(batch, tables), arrays, generator, tables and tables.copy())
 
 
 def restore(batch: RunnerBatch, env: Any, snapshot: Snapshot) -> None:
-    if not isinstance(snapshot, Snapshot) or snapshot.identity != _identity(batch):
+    if not isinstance(snapshot, Snapshot) or snapshot.identity != _identity(batch, snapshot.tables):
         raise InputError(
             "restore needs the snapshot() of an environment with the same settings, terms, "
-            "strides and bodies. To start from q and v, use reset(options={'q': q, 'v': v})."
+            "strides, bodies and terrains. To start from q and v, use "
+            "reset(options={'q': q, 'v': v})."
         )
+    grounds.adopt(batch, snapshot.tables and snapshot.tables.copy())
     limits = batch.world.memory[:, layout.MAX_STEPS].copy()
     for array, saved in zip(_arrays(batch), snapshot.arrays, strict=True):
         array[...] = saved
@@ -49,10 +54,14 @@ def restore(batch: RunnerBatch, env: Any, snapshot: Snapshot) -> None:
         env.np_random.bit_generator.state, env._np_random_seed = state, seed
 
 
-def _identity(batch: RunnerBatch) -> tuple[object, ...]:
+def _identity(batch: RunnerBatch, tables: grounds.Grounds | None) -> tuple[object, ...]:
+    """A reset's terrain is no part of it, though the code differs with one."""
+    program, on_terrain = batch.program, tables is not None
+    if on_terrain != batch.variant.terrain:
+        program = batch.composed(batch.setups, on_terrain)
     strides = [stride.checksum for stride in batch.setup.strides]
-    tasks = [setup.task for setup in batch.setups]
-    return batch.program.digest, strides, batch.setup.bodies, tasks
+    tasks = [(setup.task, setup.terrains) for setup in batch.setups]
+    return program.digest, strides, batch.setup.bodies, tasks
 
 
 def _arrays(batch: RunnerBatch) -> list[np.ndarray]:

@@ -3,10 +3,9 @@
 from stridegym.core.engine.body import Structure
 from stridegym.envs.kernel.composer.program import Program
 from stridegym.envs.kernel.composer.routines import compose
-from stridegym.envs.settings import in_use
 from stridegym.envs.task import Setup
 
 
 def describe(setup: Setup) -> Program:
     """Trace the terms, so refuse any that is bad. Nothing is compiled."""
-    return compose(setup, Structure.of(setup.bodies[0]), 1, in_use(setup.task))
+    return compose(setup, Structure.of(setup.bodies[0]), 1, setup.in_use)

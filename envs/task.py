@@ -14,16 +14,17 @@ from stridegym.core.files import read_preset
 from stridegym.core.settings import build, merge, plain
 from stridegym.core.strides.stride import check_runner
 from stridegym.envs import choosing
-from stridegym.envs.settings import LISTS, RANGES, SETTINGS, RewardWeights, Task
+from stridegym.envs.settings import LISTS, RANGES, SETTINGS, RewardWeights, Task, in_use
 from stridegym.envs.stability import warn_if_unstable
 from stridegym.envs.terms.term import Action, Clock, Function, Part, Term
+from stridegym.envs.terrains import Choice, lists_terrains, load_terrains
 
 __all__ = ["RewardWeights", "Setup", "Task", "check_keywords", "load_setup", "read_task"]
 
 FORMAT_VERSION = 2
 """Version 2 added the lists of terms. A file of version 1 keeps those of its id."""
 
-_SOURCES = ("stride", "body")
+_SOURCES = ("stride", "body", "terrain")
 KEYWORDS = (*_SOURCES, "task", "terms", *SETTINGS)
 
 
@@ -35,12 +36,14 @@ class Setup:
         strides: In order of speed. With more than one, the commanded speed ranges over them.
         bodies: One for all runners, or one each.
         own_terms: The user's, among those that the task names.
+        terrains: One for all runners, or one each.
     """
 
     task: Task
     strides: tuple[Stride, ...]
     bodies: tuple[Model, ...]
     own_terms: tuple[Term, ...] = ()
+    terrains: tuple[Choice, ...] = (None,)
 
     def __iter__(self) -> Iterator[Any]:
         return iter((self.task, self.strides, self.bodies))
@@ -80,10 +83,19 @@ class Setup:
         """The reasons that mean a completed episode."""
         return [term.name for term in self.functions("ending") if term.is_success]
 
+    @property
+    def in_use(self) -> frozenset[str]:
+        """The settings that are off their defaults, with "terrain" if there is one."""
+        return in_use(self.task) | ({"terrain"} if any(self.terrains) else set())
+
     def keywords(self) -> dict[str, Any]:
         """For `gym.make`, under any id: all that makes this again."""
         sources = {"stride": list(self.strides), "body": list(self.bodies)}
-        return self.plain_task() | sources | {"terms": list(self.own_terms)}
+        return (
+            self.plain_task()
+            | sources
+            | {"terrain": list(self.terrains), "terms": list(self.own_terms)}
+        )
 
     def plain_task(self) -> dict[str, Any]:
         """The task as plain data. Shipped terms' defaults are spelled out, to override any id's."""
@@ -117,13 +129,13 @@ def check_keywords(keywords: Mapping[str, Any]) -> None:
 
 
 def given_settings(keywords: Mapping[str, Any]) -> dict[str, Any]:
-    """As plain data, without those that are None. For `friction`, None is a value: the body's."""
+    """As plain data, without those that are None, but for the body's friction and level ground."""
     return {
         name: dict(vars(value))
         if name == "reward_weights" and is_dataclass(value)
         else plain(value)
         for name, value in keywords.items()
-        if value is not None or name == "friction"
+        if value is not None or name in ("friction", "terrain")
     }
 
 
@@ -136,9 +148,10 @@ def read_task(source: Any) -> dict[str, Any]:
     values = read_preset("tasks", "task", source, FORMAT_VERSION)
     values = {key.strip().lower(): value for key, value in values.items()}
     for name in values.keys() & _SOURCES:
+        is_one = name == "terrain" and not lists_terrains(values[name])
         values[name] = [
             Path(source).parent / item if isinstance(item, str) and Path(item).suffix else item
-            for item in choosing.listed(values[name])
+            for item in ([values[name]] if is_one else choosing.listed(values[name]))
         ]
     return values
 
@@ -155,6 +168,7 @@ def _assemble(base: dict[str, Any], keywords: Mapping[str, Any], known: tuple[Te
 
     strides = sorted(map(_load_stride, choosing.listed(values.pop("stride", []))), key=_speed)
     bodies = [_load_body(body) for body in choosing.listed(values.pop("body", []))]
+    terrains = load_terrains(values.pop("terrain", None))
     for name in RANGES:
         if isinstance(values.get(name), numbers.Real):
             values[name] = (values[name], values[name])
@@ -166,7 +180,7 @@ def _assemble(base: dict[str, Any], keywords: Mapping[str, Any], known: tuple[Te
     task = replace(task, **choosing.settings_of(task, terms, given, base))
     bodies = bodies or [strides[0].model if strides else Model.load()]
     own = tuple(term for term in terms.values() if term in own)
-    _check(setup := Setup(task, tuple(strides), tuple(bodies), own))
+    _check(setup := Setup(task, tuple(strides), tuple(bodies), own, terrains))
     return setup
 
 

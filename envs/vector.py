@@ -40,8 +40,8 @@ class RunnerVectorEnv(Crowd, Pictured, VectorEnv):  # type: ignore[override]
         render_runners: The indices of those whom `render` draws; by default all.
         numeric_info: `info` holds only arrays of numbers. `info["reason"]` is then an index into
             `reasons`, and `info["final_obs"]` has a row for every runner.
-        preset, task, width, height, **settings: As for `RunnerEnv`. `body` may list one for each
-            runner.
+        preset, task, width, height, **settings: As for `RunnerEnv`. `body` and `terrain` may
+            list one for each runner.
     """
 
     metadata: dict[str, Any] = {  # noqa: RUF012

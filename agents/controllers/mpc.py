@@ -27,9 +27,9 @@ class MpcSettings:
 class MpcController:
     """Keeps a plan, and improves it a little whenever there is something to gain.
 
-    Between iterations it applies the plan's own feedback. It knows the nominal body only, and
-    nothing of pushes, delays or commands to come. Work is limited by counts, never by the clock,
-    so that results repeat.
+    Between iterations it applies the plan's own feedback. It knows the true ground, but only
+    the nominal body, and nothing of pushes, delays or commands to come. Work is limited by counts,
+    never by the clock, so that results repeat.
 
     Args:
         env: The environment, without wrappers.
@@ -40,10 +40,9 @@ class MpcController:
 
     def __init__(self, env: RunnerEnv, **settings: float) -> None:
         require_torques(env, "mpc")
-        if env.task.action_span != "frame" or env.task.add_stride_torques or env.task.stiffness:
+        if env.task.action_span != "frame":
             raise NotApplicableError(
-                "mpc plans plain torques frame by frame, so it cannot act once a footstep or on "
-                "top of the stride's torques or an impedance. Use lqr."
+                "mpc plans frame by frame, so it cannot act once a footstep. Use lqr."
             )
         self._env, self.settings = env, build(MpcSettings, settings, "mpc")
         self._problem = TrackingProblem(env, self.settings.horizon, self.settings.staleness)
@@ -67,7 +66,10 @@ class MpcController:
             plan = self._improved(state, plan)
         self._plan = plan
         control = plan.controls[0] + plan.gains[0] @ (state - plan.states[0])
-        return self._env.torque_to_action(control.reshape(-1, JOINTS))
+        torques = control.reshape(-1, JOINTS)
+        if self._env.task.add_stride_torques or self._env.task.stiffness:
+            torques = torques - problem.added_torques(state, problem.step(state[None], control)[0])
+        return self._env.torque_to_action(torques)
 
     def _improved(self, state: np.ndarray, plan: ilqr.Plan) -> ilqr.Plan:
         self._problem.aim()

@@ -4,16 +4,20 @@ from functools import lru_cache
 
 import numpy as np
 
+from stridegym.agents.controllers.clearance import Clearance
 from stridegym.agents.controllers.ilqr import Expansion, Plan
 from stridegym.agents.controllers.lqr import feedback_about
 from stridegym.core import Stride, anatomy
+from stridegym.core.body.anatomy import DOF, FIRST_JOINT
+from stridegym.core.engine.sheet import FRAME
 from stridegym.core.frame_map import FrameMap
 from stridegym.core.strides.feedback import cost_matrices
 from stridegym.envs import RunnerEnv
-from stridegym.envs.reference import Reference
+from stridegym.envs.reference import TORQUE, Reference
 
 JOINTS = len(anatomy.JOINTS)
-STATE_SIZE = 2 * anatomy.DOF
+STATE_SIZE = 2 * DOF
+_AROUND = np.array([-0.75, 0.0, 0.75])  # m from the hip: the ground that sets a target
 
 
 class TrackingProblem:
@@ -22,6 +26,9 @@ class TrackingProblem:
     A control is the torque at a frame's start and end, or one held torque, in N m. Jacobians are
     the dear part, so a knot keeps its own until it has moved from where that was taken. A new
     knot starts with the stride's.
+
+    On a terrain, frames are simulated on the true ground, the reference rises and falls with it,
+    and `Clearance` adds to the cost.
     """
 
     def __init__(self, env: RunnerEnv, horizon: int, staleness: float) -> None:
@@ -30,6 +37,7 @@ class TrackingProblem:
         self._reference = Reference.of(env.setup.strides)
         body = env.setup.bodies[0]
         self._frame_map = FrameMap(body)
+        self._clearance: Clearance | None = None
         self._feedback = {s: feedback_about(s, self._held) for s in env.setup.strides}
         self._stride_jacobians = {s: _jacobians_along(s) for s in env.setup.strides}
         self._inputs = np.vstack([np.eye(JOINTS)] * 2) if self._held else np.eye(2 * JOINTS)
@@ -44,9 +52,16 @@ class TrackingProblem:
         self._taken_at = np.zeros((horizon, len(self._weights)))
         self._targets = np.zeros((horizon + 1, len(self._weights)))
         self._end_cost = self.state_cost
+        self._lifts = np.zeros((horizon + 1, STATE_SIZE))
+        """What the terrain adds to the reference's state at each knot."""
 
     def restart(self) -> Plan:
         """The reference from now on, with the feedback of `lqr`."""
+        body, terrain = self._frame_map.model, self._env.terrain
+        if terrain != self._frame_map.terrain:
+            self._frame_map = FrameMap(body, terrain)
+            self._clearance = Clearance(body, terrain) if terrain else None
+            self._lifts[:] = 0.0
         self._read_clock()
         self.aim()
         gains = np.array([self._open_knot(knot) for knot in range(self._horizon)])
@@ -70,13 +85,25 @@ class TrackingProblem:
         costs = [weight * self._feedback[s].costs[frame] for s, frame, weight in ends]
         self._end_cost = np.sum(costs, axis=0)
 
+    def added_torques(self, start: np.ndarray, end: np.ndarray) -> np.ndarray:
+        """What the task adds to an action's torques as the coming frame starts and ends."""
+        task, speed = self._env.task, self._env.commanded_speed
+        rows = np.array([self._reference.columns(speed, p, slice(None)) for p in self._phases[:2]])
+        errors = rows[:, :STATE_SIZE] - (start, end)
+        pull = errors[:, FIRST_JOINT:DOF] + task.damping_time * errors[:, DOF + FIRST_JOINT :]
+        added = task.stiffness * self._frame_map.model.torque_limits * pull
+        return added + task.add_stride_torques * rows[:, TORQUE : TORQUE + JOINTS]
+
     def step(self, states: np.ndarray, controls: np.ndarray) -> np.ndarray:
         return self._frame_map(states, controls @ self._inputs.T)
 
     def cost(self, states: np.ndarray, controls: np.ndarray) -> np.ndarray:
         errors = np.concatenate([states[:, :-1], controls], axis=2) - self._targets[:-1]
         last = states[:, -1] - self._targets[-1, :STATE_SIZE]
-        return (errors**2 @ self._weights).sum(axis=1) + (last @ self._end_cost * last).sum(axis=1)
+        costs = (errors**2 @ self._weights).sum(axis=1) + (last @ self._end_cost * last).sum(axis=1)
+        if self._clearance:
+            costs += self._clearance.cost(states[..., :DOF]).sum(axis=1)
+        return costs
 
     def expand(self, states: np.ndarray, controls: np.ndarray) -> Expansion:
         knots = np.hstack([states[:-1], controls])
@@ -87,23 +114,36 @@ class TrackingProblem:
             self._jacobians[stale], self._taken_at[stale] = found, knots[stale]
         slopes = 2 * self._weights * (knots - self._targets[:-1])
         end_slope = 2 * self._end_cost @ (states[-1] - self._targets[-1, :STATE_SIZE])
+        gradients = np.vstack([slopes[:, :STATE_SIZE], end_slope])
+        hessians = 2 * np.array([self.state_cost] * self._horizon + [self._end_cost])
+        if self._clearance:
+            by_q, curvatures = self._clearance.expand(states[:, :DOF])
+            gradients[:, :DOF] += by_q
+            hessians[:, :DOF, :DOF] += curvatures
         return Expansion(
             self._jacobians,
-            np.vstack([slopes[:, :STATE_SIZE], end_slope]),
-            2 * np.array([self.state_cost] * self._horizon + [self._end_cost]),
+            gradients,
+            hessians,
             slopes[:, STATE_SIZE:],
             np.broadcast_to(2 * self._control_cost, (self._horizon, *self._control_cost.shape)),
         )
 
     def _joined(self, by_state: np.ndarray, by_torque: np.ndarray) -> np.ndarray:
         jacobians = np.concatenate([by_state, by_torque @ self._inputs], axis=-1)
-        jacobians[..., 0, :] = jacobians[..., 0] = 0.0  # distance along the ground is free
+        if not self._frame_map.terrain:
+            jacobians[..., 0, :] = jacobians[..., 0] = 0.0  # distance along level ground is free
         return jacobians
 
     def _read_clock(self) -> None:
         self._blend = self._env.blended_strides()
         frames = sum(weight * stride.frames for stride, weight in self._blend)
         self._phases = ((self._env.phase + np.arange(self._horizon + 1) / frames) % 1.0).tolist()
+        if terrain := self._frame_map.terrain:
+            speed = self._env.commanded_speed
+            places = self._env.simulator.q[0] + speed * FRAME * np.arange(self._horizon + 1)
+            levels = terrain.level(places[:, None] + _AROUND)
+            self._lifts[:, 1] = levels[:, 1]
+            self._lifts[:, DOF + 1] = speed * (levels[:, 2] - levels[:, 0]) / np.ptp(_AROUND)
 
     def _frames(self, knot: int) -> list[tuple[Stride, int, float]]:
         return [(s, s.frame_at(self._phases[knot]), weight) for s, weight in self._blend]
@@ -111,7 +151,7 @@ class TrackingProblem:
     def _target(self, knot: int) -> np.ndarray:
         state = self._reference.state(self._env.commanded_speed, self._phases[knot])
         torques = sum(weight * s.torques[frame].ravel() for s, frame, weight in self._frames(knot))
-        return np.concatenate([state, self._fit @ torques])
+        return np.concatenate([state + self._lifts[knot], self._fit @ torques])
 
     def _open_knot(self, knot: int) -> np.ndarray:
         """Give a knot the Jacobian of the nearest frame of a stride, and return its gain."""
@@ -121,6 +161,9 @@ class TrackingProblem:
         )
         control = self._fit @ stride.torques[frame].ravel()
         self._taken_at[knot] = np.concatenate([stride.q[frame], stride.v[frame], control])
+        self._taken_at[knot, 1] += self._lifts[knot, 1]
+        if abs(self._lifts[knot, DOF + 1]) > 1e-6:  # the stride's is for level ground
+            self._taken_at[knot, 1] = 1e9
         return self._fit @ self._feedback[stride].gains[frame]
 
 

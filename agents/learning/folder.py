@@ -12,15 +12,18 @@ from typing import Any
 
 from stridegym.agents.environments import full_id, preset_of
 from stridegym.agents.learning.interface import Interface, terms_of
-from stridegym.core import Model, Stride
+from stridegym.core import Model, Stride, Terrain
 from stridegym.core.errors import InputError, require
 from stridegym.core.files import MAX_TOML_BYTES, PathLike, atomic_path, check_version, read_text
+from stridegym.core.settings import merge
 from stridegym.envs.task import Setup, load_setup
 from stridegym.envs.terms.term import StandIn
+from stridegym.envs.terrains import COURSE
 
 FORMAT_VERSION = 2
-"""Version 2 added the terms. A run of version 1 has those of its id."""
+"""Version 2 added the terms and the terrain. A run of version 1 has those of its id."""
 _RECORD = "run.json"
+_TERRAIN = "strides/terrain.npz"
 _LOCK = ".lock"
 _RESULTS = ("latest.zip", "best.zip", "latest.npz", "best.npz", "curve.csv", "curve.png")
 _PACKAGES = ("stridegym", "gymnasium", "numpy", "numba", "torch", "stable-baselines3", "ray")
@@ -58,10 +61,12 @@ class RunFolder:
         try:
             record = json.loads(read_text(path / _RECORD, MAX_TOML_BYTES))
             check_version(path / _RECORD, record["format_version"], FORMAT_VERSION)
+            terrain = record.get("terrain")
             keywords = record["task"] | {
                 "stride": [Stride.load(path / name) for name in record["strides"]],
                 "body": [Model.from_dict(body) for body in record["bodies"]] or None,
                 "terms": [StandIn(**term) for term in record.get("own_terms", [])],
+                "terrain": terrain if terrain in (COURSE, None) else Terrain.load(path / terrain),
             }
             setup = load_setup(preset_of(record["env_id"]), None, keywords)
             return cls(path, record["env_id"], record["algorithm"], record["training"], setup)
@@ -123,6 +128,8 @@ class RunFolder:
         names = [f"strides/reference-{index}.npz" for index in range(len(strides))]
         for stride, name in zip(strides, names, strict=True):
             stride.save(self.path / name, overwrite=True)
+        if isinstance(terrain := self.setup.terrains[0], Terrain):
+            terrain.save(self.path / _TERRAIN, overwrite=True)
         is_strides_own = strides and bodies == (strides[0].model,)
         record = {
             "format_version": FORMAT_VERSION,
@@ -131,6 +138,7 @@ class RunFolder:
             "training": self.training,
             "task": self.setup.plain_task(),
             "strides": names,
+            "terrain": _TERRAIN if isinstance(terrain, Terrain) else terrain,
             "bodies": [] if is_strides_own else [body.to_dict() for body in bodies],
             "own_terms": [StandIn.record(term) for term in self.setup.own_terms],
             "versions": _versions(),
@@ -153,6 +161,10 @@ class RunFolder:
         needed = {name: keywords[name] for name in ("stride", "body", "allow_other_body")}
         terms = [term for term in terms_of(setup) if term in setup.own_terms]
         return self.interface.settings | needed | {"terms": terms}
+
+    def practice_keywords(self) -> dict[str, Any]:
+        """Those of the runners that learn: all of the settings, under the training's `practice`."""
+        return merge(self.env_keywords(), self.training.get("practice", {}))
 
     def best_policy(self) -> Path:
         """The file of the policy with the highest return so far."""

@@ -1,5 +1,6 @@
 """From what the user asked for to the run that is to be trained. Nothing is written here."""
 
+import json
 import warnings
 from collections.abc import Mapping
 from dataclasses import asdict, replace
@@ -16,6 +17,7 @@ from stridegym.agents.environments import (
     shipped_id,
 )
 from stridegym.agents.learning.folder import RunFolder
+from stridegym.agents.learning.interface import Interface
 from stridegym.agents.learning.settings import load_settings
 from stridegym.core.errors import InputError
 from stridegym.core.files import PathLike
@@ -25,6 +27,7 @@ from stridegym.envs.task import Setup, load_setup
 
 ADJUSTABLE = ("steps", "threads", "checkpoint_interval", "env_runners")
 """The settings that may change on resuming."""
+_NO_PRACTICE: dict[str, Any] = {"practice": {}}
 
 
 class Request(NamedTuple):
@@ -46,11 +49,16 @@ def new_run(request: Request) -> RunFolder:
     """
     out, env_id, algorithm, config, settings, env_settings = request
     env_id, algorithm = imported_id(env_id or DEFAULT_ENV), algorithm or "ppo"
-    training = load_settings(algorithm, env_id, config, settings)
-    setup = _setup(env_id, env_settings)
+    setup, shipped = _setup(env_id, env_settings), load_setup(preset_of(env_id), None, {})
+    # The shipped practice knows where the shipped ground is hard, and no other.
+    is_usual = (setup.terrains, setup.task.start_x) == (shipped.terrains, shipped.task.start_x)
+    training = load_settings(algorithm, env_id, config, settings, {} if is_usual else _NO_PRACTICE)
     describe(setup)  # a bad term is refused before the folder is made
     if len(setup.bodies) > 1:
         raise InputError("Training takes one body. For varied bodies, set mass_variation.")
+    if len(setup.terrains) > 1:
+        raise InputError("Training takes one terrain. For varied ones, give terrain='course'.")
+    _check_practice(training.practice, env_id, setup)
     limit, usual = (gymnasium.spec(name).max_episode_steps for name in (env_id, shipped_id(env_id)))
     if limit not in (None, usual):
         warnings.warn(f"Training ends episodes after {usual} steps, not {limit}.", stacklevel=3)
@@ -78,11 +86,28 @@ def resumed_run(request: Request) -> RunFolder:
         setup = _setup(run.env_id, merge(recorded, env_settings))
         _refuse_changes(run, asdict(run.setup.task), asdict(setup.task))
         differences = run.interface.differences(setup)
+        differences += ["the terrain is another"] * (setup.terrains != run.setup.terrains)
         if differences or ("body" in env_settings and setup.bodies != run.setup.bodies):
             raise _changed(run, differences or ["the body is another"])
         run = replace(run, setup=replace(run.setup, own_terms=setup.own_terms))
     describe(run.setup)
     return replace(run, training=training)
+
+
+def _check_practice(practice: Any, env_id: str, setup: Setup) -> None:
+    if not isinstance(practice, Mapping):
+        raise InputError(
+            f"practice must be a table of the environment's settings, not {practice!r}."
+        )
+    try:
+        json.dumps(practice)
+    except TypeError as error:
+        raise InputError(f"practice must be as a TOML file would give it ({error}).") from None
+    if practice and (found := Interface.of(env_id, setup).differences(setup.changed(practice))):
+        raise InputError(
+            f"practice must not change what a policy sees or does, but there {'; '.join(found)}. "
+            "Make that a setting of the environment."
+        )
 
 
 def _own_body(env_settings: Mapping[str, Any]) -> dict[str, None]:

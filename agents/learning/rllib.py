@@ -138,7 +138,7 @@ def _config(run: RunFolder, settings: Rllib, seed: int) -> Any:
         # The prefix has each process import stridegym. Strides travel as data, not as paths.
         .environment(
             f"stridegym:{run.env_id}",
-            env_config=run.env_keywords(),
+            env_config=run.practice_keywords(),
             normalize_actions=False,
             disable_env_checking=True,
         )

@@ -36,7 +36,7 @@ class Sb3Learner:
         self._run, self._settings = run, settings
         self._blas = ThreadpoolController().select(user_api="blas")
         runners = make_sb3_env(
-            run.env_id, settings.num_envs, num_threads=threads, **run.env_keywords()
+            run.env_id, settings.num_envs, num_threads=threads, **run.practice_keywords()
         )
         # SAC replays old steps, whose meaning would drift with the statistics.
         adapts = isinstance(settings, Ppo)

@@ -1,7 +1,7 @@
 """The settings of each algorithm. Their values are in `configs/training`."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from stridegym import configs
@@ -31,6 +31,11 @@ class Training:
     gamma: float = setting(help="Discount for each step", low=0.0, high=1.0)
     batch_size: int = setting(help="Samples in a gradient step", low=2, high=1 << 20)
     log_std_init: float = setting(help="Log of the first exploration noise", low=-10.0, high=2.0)
+    practice: Any = field(
+        default_factory=dict,
+        hash=False,
+        metadata={"help": "Settings of the environment that hold in training, but not in judging"},
+    )
 
     def learning_rate_at(self, step: int) -> float:
         share = min(step / self.steps, 1.0)

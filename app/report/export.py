@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from stridegym.core import anatomy
-from stridegym.core.kinematics import pose, rotate
+from stridegym.core.kinematics import contact_points, rotate
 from stridegym.report.trace import RATE, Trace
 
 FORMAT_VERSION = 1
@@ -64,12 +64,13 @@ def _coordinates(trace: Trace) -> Columns:
 
 
 def _ground_reaction(trace: Trace) -> Columns:
-    contacts, zero = pose(trace.model, trace.q).sole_centers[..., 0], np.zeros(len(trace.q))
+    contacts = contact_points(trace.model, trace.q, trace.sole_normals)
+    zero = np.zeros(len(trace.q))
     columns: Columns = {}
     for foot, side in enumerate("rl"):
         vectors = {
             "force_v": (*trace.shown_forces[:, foot].T, zero),
-            "force_p": (contacts[:, foot], zero, zero),
+            "force_p": (*contacts[:, foot].T, zero),
             "torque_": (zero, zero, zero),
         }
         for name, vector in vectors.items():

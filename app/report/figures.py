@@ -12,8 +12,10 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Circle, Patch
 
 from stridegym import labels
+from stridegym.core import Model
 from stridegym.core.kinematics import pose, rotate
 from stridegym.report.cycles import PERCENT, Cycles
+from stridegym.report.trace import RATE, Trace
 
 _INK, _MUTED, _RULE, _STANCE = "#212936", "#606a78", "#d6dadf", "#eef0f2"
 _SIDES: tuple[dict[str, Any], ...] = (
@@ -37,6 +39,8 @@ _STYLE: dict[Any, Any] = {
 }
 _WIDTH = 9.6
 _STICKS = 11
+_SCAN = "#009e73"
+_BEHIND, _AHEAD, _STICK_INTERVAL = 13.0, 4.5, 0.25  # m, m and s
 
 
 def svg(draw: Callable[[Figure], None], height: float) -> bytes:
@@ -53,16 +57,44 @@ def strip(figure: Figure, cycles: Cycles) -> None:
     trace, model = cycles.trace, cycles.trace.model
     rows = np.linspace(cycles.touchdowns[-2], cycles.touchdowns[-1], _STICKS).astype(int)
     q = trace.q[rows]
+    q[:, 1] -= trace.terrain.level(q[:, 0]) if trace.terrain else 0.0
     q[:, 0] = np.arange(_STICKS) * 0.62 * model.height
-    poses, axes = pose(model, q), figure.subplots()
-    for angles, origins, ends, _, soles in zip(*poses, strict=True):
+    axes = figure.subplots()
+    _sticks(axes, model, q, 2.2)
+    axes.set_xticks(q[:, 0], [f"{percent:.0f}" for percent in np.linspace(0, 100, _STICKS)])
+    axes.set(aspect="equal", xlabel="Gait cycle, %", ylabel="Height, m")
+    axes.set_ylim(np.multiply((-0.1, 1.2) if trace.terrain else (0, 1.08), model.height))
+    axes.margins(x=0.015)
+
+
+def terrain(figure: Figure, trace: Trace) -> None:
+    """The ground under the end of the run, with stick figures in their places, and the scan."""
+    assert trace.terrain
+    axes, hips = figure.subplots(), trace.q[:, 0]
+    left, right = hips[-1] - _BEHIND, hips[-1] + _AHEAD
+    q = trace.q[:: -round(_STICK_INTERVAL * RATE)]
+    q = q[q[:, 0] > left + 0.5]
+    x, y = trace.terrain.between(left, right).T
+    bottom = trace.terrain.level(x).min() - 0.5
+    axes.fill_between(x, np.maximum(y, bottom), bottom, color=_RULE, linewidth=0)
+    axes.plot(x, y, color=_MUTED, linewidth=1)
+    _sticks(axes, trace.model, q, 1.4)
+    if trace.scan is not None:
+        axes.plot(*trace.scan.T, "o", color=_SCAN, markersize=2.5, label="the last one's scan")
+        axes.legend(loc="upper right")
+    axes.set(aspect="equal", xlabel="Distance, m", ylabel="Height, m", xlim=(left, right))
+    axes.set_ylim(bottom, max(q[:, 1].max() + 0.6 * trace.model.height, y.max() + 0.2))
+
+
+def _sticks(axes: Axes, model: Model, q: np.ndarray, width: float) -> None:
+    for angles, origins, ends, _, soles in zip(*pose(model, q), strict=True):
         centers = iter(soles)
         for segment, angle, origin, end in zip(model.segments, angles, origins, ends, strict=True):
             side = {"r_": 0, "l_": 1}.get(segment.name[:2])
-            line: dict[str, Any] = {"color": _INK, "linewidth": 2.2, "zorder": 3}
+            line: dict[str, Any] = {"color": _INK, "linewidth": width, "zorder": 3}
             if side is not None:
                 line |= {"color": _SIDES[side]["color"], "zorder": 4 - 2 * side}
-                line["linewidth"] = 2.2 - side
+                line["linewidth"] = width * (1 - side / 2.2)
             points = np.array([origin, end])
             if segment.sole:
                 sole = segment.sole
@@ -73,10 +105,6 @@ def strip(figure: Figure, cycles: Cycles) -> None:
                 points = ends[0] + rotate(angle, [(0.0, 0.0), (0.0, 0.115 * model.height)])
                 axes.add_patch(Circle(tuple(points[1]), 0.055 * model.height, color=_INK))
             axes.plot(*points.T, **line)
-    axes.set_xticks(q[:, 0], [f"{percent:.0f}" for percent in np.linspace(0, 100, _STICKS)])
-    axes.set(aspect="equal", xlabel="Gait cycle, %", ylabel="Height, m")
-    axes.set_ylim(0, 1.08 * model.height)
-    axes.margins(x=0.015)
 
 
 def joints(figure: Figure, sides: Sequence[Cycles], names: Sequence[str]) -> None:

@@ -55,6 +55,9 @@ def page(trace: Trace, title: str) -> str:
         forces=_AS_PLATE if trace.as_plate else _AS_SIMULATED,
         rows=_rows(sides, speed),
         strip=picture("Stick figures through one stride", 1.9, figures.strip, right),
+        terrain=picture("The terrain, and the run over it", 2.3, figures.terrain, trace)
+        if trace.terrain
+        else "",
         ground=picture("Ground force and trunk lean", 2.5, figures.ground, sides),
         legs=picture("Angles, moments and powers of the legs", 5.4, figures.joints, sides, legs),
         upper=picture("The same for the arms and neck", 5.4, figures.joints, sides, upper),

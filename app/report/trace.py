@@ -1,5 +1,6 @@
 """A few strides of running, sampled finely enough to time the contacts."""
 
+from collections import deque
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -12,6 +13,7 @@ from stridegym.core.profiles import bezier_samples
 from stridegym.core.simulator import Simulator
 from stridegym.core.strides import plate
 from stridegym.core.strides.stride import Stride
+from stridegym.core.terrain import Terrain
 from stridegym.envs.single import RunnerEnv
 from stridegym.runs import Run
 
@@ -28,6 +30,8 @@ class Trace:
     Attributes:
         impulses: The impacts on each sole since the row before, which `sole_forces` leaves out.
         as_plate: Whether `shown_forces` are as a force plate would show them.
+        sole_normals: On a terrain, the way out of the ground at each sole.
+        scan: The points (x, y) of the ground that the policy observed at the last row.
     """
 
     model: Model
@@ -38,6 +42,9 @@ class Trace:
     impulses: np.ndarray
     notes: tuple[str, ...] = ()
     as_plate: bool = False
+    terrain: Terrain | None = None
+    sole_normals: np.ndarray | None = None
+    scan: np.ndarray | None = None
 
     @cached_property
     def shown_forces(self) -> np.ndarray:
@@ -71,8 +78,9 @@ class Trace:
         """An episode after its `SETTLING`. Each frame is simulated again, to look inside it."""
         runner, task = run.runner, run.runner.task
         observation, ending = run.start(seed), ""
-        live, simulator = runner.simulator, Simulator(runner.model)
+        live, simulator = runner.simulator, Simulator(runner.model, terrain=runner.terrain)
         states, commands = [(live.q, live.v, live.torque)], []
+        scans: deque[np.ndarray | None] = deque([None], maxlen=2)
 
         def keep_state() -> None:
             states.append((live.q, live.v, live.torque))
@@ -81,12 +89,15 @@ class Trace:
             action = run.controller(observation)
             commands += _commands(runner, action)
             observation, ending = run.step(action, keep_state)
+            scans.append(runner.scene().scan if simulator.terrain else None)
 
         notes = [f"The episode ended after {runner.time:.2f} s: {ending}."] if ending else []
         if task.stiffness:
             notes.append("Within each 1/60 s frame, the impedance's torque is interpolated.")
         if task.action_delay[1]:
             notes.append("Within each 1/60 s frame, torques and forces leave out the action delay.")
+        if simulator.terrain:
+            notes.append("The ground is not level, and people's figures here are for level ground.")
         rows = []
         for frame in range(round(SETTLING / FRAME), len(states) - 1 - bool(ending)):
             torques = commands[frame]
@@ -99,11 +110,15 @@ class Trace:
             except DivergenceError:
                 break
         joints, dof = len(runner.model.joints), runner.model.dof
-        q, v, torque, forces, impulses = (
+        q, v, torque, forces, impulses, normals = (
             np.reshape([row[field] for row in rows], (len(rows), *shape))
-            for field, shape in enumerate([(dof,), (dof,), (joints,), (2, 2), (2, 2)])
+            for field, shape in enumerate([(dof,), (dof,), (joints,), (2, 2), (2, 2), (2, 2)])
         )
-        return cls(runner.model, q, v, torque, forces, impulses, tuple(notes))
+        trace = cls(runner.model, q, v, torque, forces, impulses, tuple(notes))
+        if not simulator.terrain:
+            return trace
+        scan = scans[0] if ending else scans[-1]
+        return replace(trace, terrain=simulator.terrain, sole_normals=normals, scan=scan)
 
 
 def _commands(runner: RunnerEnv, action: np.ndarray) -> list[np.ndarray]:
@@ -122,6 +137,6 @@ def _inside_frame(simulator: Simulator, torques: np.ndarray) -> list[tuple[np.nd
     for i in range(_PER_FRAME):
         before = simulator.impact_impulses
         simulator.advance(torques[i : i + 2], 1 / RATE)
-        ground = simulator.sole_forces, simulator.impact_impulses - before
+        ground = simulator.sole_forces, simulator.impact_impulses - before, simulator.sole_normals
         rows.append((simulator.q, simulator.v, simulator.torque, *ground))
     return rows

@@ -53,6 +53,11 @@ def _shapes(model: Model) -> list[np.ndarray]:
     return shapes
 
 
+def shoe_outline(foot: Segment) -> np.ndarray:
+    """Points in the foot's frame: along the sole from heel to toe, then back over the top."""
+    return _foot(foot)[1]
+
+
 def _limb(link: np.ndarray, points: np.ndarray) -> np.ndarray:
     forward = np.array([-link[1], link[0]]) / (math.hypot(*link) or 1.0)
     return points @ np.array([link, forward])

@@ -121,6 +121,12 @@ class Terrain:
         _mean_heights(self.table, inside, levels)
         return np.where(np.isnan(places), np.nan, levels.reshape(places.shape))[()]
 
+    def between(self, left: float, right: float) -> np.ndarray:
+        """The ground's line from one x to another, a row (x, y) for each end and corner."""
+        first, last = np.searchsorted(self.corners[:, 0], (left, right), side="right")
+        ends = [(x, self.height(x)) for x in (left, right)]
+        return np.vstack([ends[0], self.corners[first:last], ends[1]])
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Terrain) and np.array_equal(self.corners, other.corners)
 

@@ -8,14 +8,16 @@ import pygame
 from numpy.typing import ArrayLike
 
 from stridegym.core.body.model import Model
-from stridegym.core.kinematics import pose
+from stridegym.core.kinematics import contact_points, pose
 from stridegym.envs.drawing import palette, pen
 from stridegym.envs.drawing.figure import disc, figure
+from stridegym.envs.drawing.ground import draw_ground, draw_scan
 from stridegym.envs.scene import Scene
 
 # Lengths of arrows, in body heights.
 _PER_BODY_WEIGHT = 0.22
 _PER_SPEED_CHANGE = 0.6  # for each m/s that a push gives the whole body
+_LOOKED_AT = np.linspace(-1.0, 3.0, 9)  # m ahead of the hip: the ground that steadies the camera
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,10 @@ class Camera:
         if model.soles:
             span = 1.36 * float(np.clip(model.height, _reach(model), 3 * _reach(model)))
             x, y = scene.q[0], max(0.385 * span, scene.q[1] - 0.12 * span)
+            if scene.terrain:  # a wider view, with more of it ahead
+                span, level = 1.3 * span, scene.terrain.level(np.add(x, _LOOKED_AT)).mean()
+                x += 0.35 * span * max(size[0] / min(size) - 0.3, 0.0)
+                y = max(level + 0.24 * span, scene.q[1] - 0.15 * span)
         else:
             span = 2.3 * _reach(model)
             x, y = scene.q[:2] if model.base == "free" else model.anchor
@@ -55,7 +61,9 @@ def draw_scene(
     text_size = min(max(surface.get_height() / 32, 11), 16)
     surface.fill(palette.PAPER)
     if scene.model.soles:
-        _draw_ground(surface, camera, text_size)
+        draw_ground(surface, camera, scene.terrain, text_size)
+    if scene.scan is not None:
+        draw_scan(surface, camera, scene.scan)
     if trail is not None:
         _draw_trail(surface, camera, scene.model, trail)
     shapes: list[pen.Shape] = []
@@ -87,30 +95,6 @@ def _reach(model: Model) -> float:
     )
 
 
-def _draw_ground(surface: pygame.Surface, camera: Camera, text_size: float) -> None:
-    width, height = camera.size
-    level = round(camera.pixels((0.0, 0.0))[1])
-    if not -height < level < height:
-        level = -height if level < 0 else height
-    pygame.draw.rect(surface, palette.GROUND, (0, level, width, height - level))
-    pygame.draw.rect(surface, palette.MUTED, (0, level, width, 2))
-    # Labels stand a whole number of metres apart, and far enough not to touch.
-    tick = math.ceil(5 * text_size / camera.scale) / 4
-    half_view = width / 2 / camera.scale + 4 * tick
-    first, last = (round((camera.center[0] + side * half_view) / tick) for side in (-1, 1))
-    for mark in range(first, last + 1):
-        x = round(camera.pixels((mark * tick, 0.0))[0])
-        length = text_size * (0.4 if mark % 4 else 0.9)
-        pygame.draw.rect(surface, palette.MUTED, (x, level, 1 if mark % 4 else 2, length))
-        if mark % 4 == 0:
-            label = f"{mark * tick:.0f} m".replace("-", "−")
-            # A label fades as it nears an edge, and is never cut by it.
-            room = (min(x, width - x) - 0.36 * text_size * len(label)) / (2 * text_size)
-            if room > 0:
-                color = palette.mix(palette.GROUND, palette.MUTED, min(round(room, 1), 1.0))
-                pen.write(surface, label, text_size, color, midtop=(x, level + length + 3))
-
-
 def _draw_trail(surface: pygame.Surface, camera: Camera, model: Model, trail: np.ndarray) -> None:
     poses = pose(model, trail)
     origins, ends = camera.pixels(poses.origins), camera.pixels(poses.ends)
@@ -128,7 +112,7 @@ def _force_arrows(scene: Scene) -> list[np.ndarray]:
     if scene.sole_forces is None or not model.gravity:
         return []
     per_newton = _PER_BODY_WEIGHT * model.height / (model.mass * model.gravity)
-    contacts = pose(model, scene.q).sole_centers * (1.0, 0.0)
+    contacts = contact_points(model, scene.q, scene.sole_normals)
     return [
         pen.arrow(point, point + force * per_newton, 0.011 * model.height)
         for point, force in zip(contacts, scene.sole_forces, strict=True)
@@ -159,6 +143,7 @@ def _draw_readouts(surface: pygame.Surface, scene: Scene, size: float) -> None:
     legend = {
         "reference": (palette.mix(palette.GHOST, palette.PAPER, 0.7), scene.ghost is not None),
         "ground force": (palette.FORCE, scene.sole_forces is not None and scene.model.soles),
+        "scan": (palette.SCAN, scene.scan is not None),
         "push": (palette.PUSH, scene.push is not None),
     }
     for label, (color, shown) in legend.items():

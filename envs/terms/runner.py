@@ -20,6 +20,7 @@ from stridegym.envs.kernel.composer.program import Program
 from stridegym.envs.kernel.composer.tracer import TermTracer
 from stridegym.envs.settings import RANGES, SETTINGS, is_live, own_setting
 from stridegym.envs.terms.geometry import Geometry
+from stridegym.envs.terms.ground import Ground
 from stridegym.envs.terms.named import Named, Vector
 from stridegym.envs.terms.target import Target
 from stridegym.envs.terms.term import Term
@@ -37,6 +38,10 @@ class Context:
     in_use: frozenset[str]
     program: Program
     ops: TermTracer
+
+    @property
+    def on_terrain(self) -> bool:
+        return "terrain" in self.in_use
 
     def setting(self, *path: Any) -> Any:
         """The runner's own value of a number among the task's settings."""
@@ -102,7 +107,12 @@ class Runner:
     @_sided
     def q(self) -> Named:
         """Coordinates: `hip_x`, `hip_y`, `trunk` and the joints"""
-        return Named("coordinate", COORDINATES, lambda i: self._read(NOW.q + i) + self._noise[0][i])
+
+        def item(i: int) -> Any:
+            datum = self.ground.elevation if COORDINATES[i] == "hip_y" else 0.0
+            return self._read(NOW.q + i) - datum + self._noise[0][i]
+
+        return Named("coordinate", COORDINATES, item)
 
     @_sided
     def v(self) -> Named:
@@ -163,6 +173,12 @@ class Runner:
     def ground_force(self) -> Named:
         """By sole: `.x` and `.y` of the ground's force on it, without impacts"""
         return Named("sole", SOLES, lambda i: Vector(*self._ops.read(NOW.force + 2 * i, 2)))
+
+    @cached_property
+    def ground(self) -> Ground:
+        """The [terrain](terrain.md#in-terms): `height(x)`, `level(x)`, `profile(places)` and
+        `elevation`"""
+        return Ground(self._context) if self is self.true else self.true.ground
 
     @cached_property
     def center_of_mass(self) -> Vector:

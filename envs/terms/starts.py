@@ -18,17 +18,28 @@ from stridegym.envs.terms.term import Start
 if TYPE_CHECKING:
     from stridegym.envs.task import Setup
 
+RUN_UP = (1.0, 2.0)  # m without a wall or gap, behind and ahead of a start that is drawn
+
 
 def place_with_noise(
     runner: Runner, ops: Any, q: Sequence[Any], v: Sequence[Any], gap: Any = 0.0
 ) -> None:
-    """`runner.place`, with the task's `start_noise` or the reset's `noise`."""
+    """`runner.place` at `start_x`, with the task's `start_noise` or the reset's `noise`."""
     size = ops.where(*runner.option("noise"), runner.task.start_noise)
     q, v = list(q), list(v)
     for i in range(DOF):
         q[i] += ops.noise(size * POSITION_NOISE[i])
         v[i] += ops.noise(size * VELOCITY_NOISE[i])
+    if runner.uses("terrain") or runner.uses("start_x"):
+        q[0] = _start_x(runner, ops)
     runner.place(q, v, gap)
+
+
+def _start_x(runner: Runner, ops: Any) -> Any:
+    low, high = runner.task.start_x
+    with ops.when(high > low):
+        drawn = ops.uniform(low, high)
+    return ops.where(high > low, runner.ground.clearing(drawn, *RUN_UP), low)
 
 
 def standing_hip_height(runner: Runner, ops: Any) -> Any:
@@ -42,7 +53,7 @@ class OnStride(Start):
     the stride's, and at rest if that is down. The stride's torques hold until the first action."""
 
     name = "on_stride"
-    shares = ("start_noise",)
+    shares = ("start_noise", "start_x")
 
     def check(self, setup: "Setup") -> None:
         if not setup.strides:
@@ -61,7 +72,7 @@ class Standing(Start):
     """Upright and at rest, with noise."""
 
     name = "standing"
-    shares = ("start_noise",)
+    shares = ("start_noise", "start_x")
 
     def start(self, runner: Runner, ops: Any) -> None:
         q = [0.0, standing_hip_height(runner, ops), *[0.0] * (DOF - 2)]

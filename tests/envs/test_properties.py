@@ -64,7 +64,8 @@ def test_a_used_environment_equals_a_new_one_after_a_seeded_reset(env_id):
 
 
 def test_observations_share_no_memory_and_none_is_constant(env_id):
-    observations = [result[0] for result in rollout(started(env_id), 300)]
+    env = started(env_id, start_x=(20.0, 200.0))  # as a course begins level
+    observations = [result[0] for result in rollout(env, 300)]
     assert not np.shares_memory(observations[0], observations[1])
     assert (np.ptp(observations, axis=0) > 0).all()
 

@@ -11,6 +11,9 @@ from gymnasium.spaces import Box
 
 from stridegym.envs.kernel import layout
 
+GROUND_ROWS = [("ground", name) for name in ("first", "rows", "upper", "lower")]
+"""The numbers of `queries.ENTER` for a runner's next episode. With no seed, NaN, one is drawn."""
+
 
 class Entry(NamedTuple):
     """One number of an observation."""
@@ -28,8 +31,8 @@ class Program:
     Attributes:
         text: The routines, for LLVM.
         rows: Each row of the memory beyond the fixed ones, by its key. A key's first item says
-            what it is: "episode" rows are zeroed at a reset, and "setting" and "option" rows are
-            filled by Python.
+            what it is: "episode" rows are zeroed at a reset, and "setting", "option" and "ground"
+            rows are filled by Python.
         tables: The shared arrays that the routines read.
         switches: For each setting that a term asked about, whether it was in use. The code holds
             for any settings that give the same answers.

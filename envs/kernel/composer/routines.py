@@ -7,12 +7,14 @@ from typing import Any
 from llvmlite import ir
 
 from stridegym.core.engine.body import Structure
-from stridegym.core.engine.sheet import NOW
+from stridegym.core.engine.sheet import MISHAP, NOW
+from stridegym.core.engine.strikes import MISHAPS
 from stridegym.core.errors import InputError
+from stridegym.core.terrain import queries
 from stridegym.envs.kernel import layout
 from stridegym.envs.kernel.calling import SIGNATURE
 from stridegym.envs.kernel.composer import checking
-from stridegym.envs.kernel.composer.program import Entry, Program
+from stridegym.envs.kernel.composer.program import GROUND_ROWS, Entry, Program
 from stridegym.envs.kernel.composer.tracer import TermTracer
 from stridegym.envs.settings import fixed_part
 from stridegym.envs.task import Setup
@@ -20,6 +22,7 @@ from stridegym.envs.terms.named import swapped
 from stridegym.envs.terms.runner import Context, Runner
 from stridegym.envs.terms.term import Function, Part, StandIn, Term
 
+_MISHAPS = {"tripped": "A shoe or leg struck the ground", "gap": "A foot went into a gap"}
 _KEPT = 32
 _recent: dict[Hashable, Program] = {}
 
@@ -28,7 +31,8 @@ def compose(setup: Setup, structure: Structure, width: int, in_use: frozenset[st
     """Trace a task for one runner or for lanes.
 
     Args:
-        in_use: The settings that differ from their defaults for any of the runners.
+        in_use: The settings that differ from their defaults for any of the runners, and
+            "terrain" if any is on one.
     """
     if missing := [term.name for term in setup.own_terms if isinstance(term, StandIn)]:
         raise InputError(
@@ -74,8 +78,12 @@ class _Routines:
         # The clearing runs first, but is emitted last, when the hooks have named all their rows.
         clearing, hooks = builder.block, builder.append_basic_block()
         builder.position_at_end(hooks)
+        if self.context.on_terrain:
+            self._enter_ground()
         self._call("vary")
         self._call("start")
+        if self.context.on_terrain:
+            ops.ask_ground(queries.PLACE, [ops.load(layout.START_GAP)])
         with builder.goto_block(clearing):
             episode = [row for key, row in self.program.rows.items() if key[0] == "episode"]
             for row in (*episode, layout.STEPS, layout.FRAMES, layout.ENDED, layout.DELAY):
@@ -83,6 +91,16 @@ class _Routines:
             ops.store(layout.PUSH_FRAME, -1.0)
             ops.write(NOW.time, [0.0])
             builder.branch(hooks)
+
+    def _enter_ground(self) -> None:
+        """A drawn seed is at least 2³², so it is never one that people type."""
+        ops = self.ops
+        first, rows, upper, lower = (ops.load(self.program.row(*key)) for key in GROUND_ROWS)
+        is_given = upper == upper
+        with ops.when((rows == 0.0) & ~is_given):
+            upper = ops.where(is_given, upper, ops.floor(ops.uniform(1.0, 2.0**32)))
+            lower = ops.where(is_given, lower, ops.floor(ops.uniform(0.0, 2.0**32)))
+        ops.ask_ground(queries.ENTER, [first, rows, upper, lower])
 
     def act(self) -> None:
         ops, program = self.ops, self.program
@@ -119,6 +137,7 @@ class _Routines:
         endings = [(term, self._ending(term, runner)) for term in self.setup.functions("ending")]
 
         ends = sum((holds for _, holds in self.failures + endings), ~runner.is_sound * 1)
+        ends += ops.read(MISHAP, 1)[0] if self.context.on_terrain else 0.0
         with ops.when((ops.load(layout.OBSERVES) != 0.0) | (ends != 0.0)):
             self._observe(runner)
         self._give_reason(runner, endings)
@@ -164,17 +183,22 @@ class _Routines:
                 program.observations.append(Entry(name, term.name, term.low, term.high))
 
     def _give_reason(self, runner: Runner, endings: list[tuple[Function, Any]]) -> None:
-        """Divergence comes first, then a term's failure, then the first ending that holds."""
+        """Divergence comes first, then a mishap, a term's failure, and the endings in order."""
         reasons = self.program.reasons
         reasons["running"] = "Not terminated. A truncated episode was still running"
         reasons |= {term.name: term.help for term, _ in endings}
         causes = [(f"nan_{term.name}", failed) for term, failed in self.failures]
         reasons |= {name: "That term gave NaN or infinity" for name, _ in causes}
         reasons["diverged"] = "The simulation blew up"
+        if self.context.on_terrain:  # listed last, so that a terrain changes no other's index
+            (mishap,) = self.ops.read(MISHAP, 1)
+            causes[:0] = [(name, mishap == MISHAPS.index(name)) for name in _MISHAPS]
+            reasons |= _MISHAPS
         codes, code = list(reasons), layout.RUNNING
         for name, holds in reversed(causes + [(term.name, holds) for term, holds in endings]):
             code = self.ops.where(holds, codes.index(name), code)
-        self.ops.store(layout.REASON, self.ops.where(runner.is_sound, code, len(codes) - 1))
+        code = self.ops.where(runner.is_sound, code, codes.index("diverged"))
+        self.ops.store(layout.REASON, code)
 
     def _report(
         self, runner: Runner, rewards: Iterable[tuple[Term, Any]], readings: Iterable[tuple]

@@ -15,6 +15,8 @@ from stridegym.core.errors import unknown
 from stridegym.envs.kernel import layout
 
 _WORD = ir.IntType(64)
+GROUND_ADDRESSES = 2
+"""Those of `queries.compiled` and of the engine's program come before the tables'."""
 
 
 class TermTracer(Tracer):
@@ -83,7 +85,9 @@ class TermTracer(Tracer):
         builder = self.builder
         if not any(table is known for known in self._tables):
             self._tables.append(table)
-        place = 2 * next(i for i, known in enumerate(self._tables) if known is table)
+        place = GROUND_ADDRESSES + 2 * next(
+            i for i, known in enumerate(self._tables) if known is table
+        )
         address, last = (
             builder.load(builder.gep(self._table_addresses, [_WORD(place + i)])) for i in (0, 1)
         )
@@ -108,6 +112,24 @@ class TermTracer(Tracer):
         name = f"llvm.masked.gather.v{self._width}f64.v{self._width}p0f64"
         gather = self._declared(name, self._type, [argument.type for argument in arguments])
         return Value(self, builder.call(gather, arguments))
+
+    def ask_ground(self, question: int, values: Sequence[Any]) -> list[Value]:
+        """One of `core.terrain.queries`, for all active runners, even under `when`."""
+        builder, numbers = self.builder, DOUBLE.as_pointer()
+        space = builder.alloca(self._type, len(values))
+        slots = [builder.gep(space, [_WORD(i)]) for i in range(len(values))]
+        for slot, value in zip(slots, values, strict=True):
+            builder.store(self._code(value), slot)
+        function, code = (
+            builder.load(builder.gep(self._table_addresses, [_WORD(i)]))
+            for i in range(GROUND_ADDRESSES)
+        )
+        arguments = [builder.inttoptr(code, _WORD.as_pointer()), self._column]
+        arguments += [builder.bitcast(p, numbers) for p in (self._in_memory(layout.ACTIVE), space)]
+        arguments += map(_WORD, (question, len(values), self._width))
+        signature = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments])
+        builder.call(builder.inttoptr(function, signature.as_pointer()), arguments)
+        return [Value(self, builder.load(slot)) for slot in slots]
 
     def _spread(self, scalar: ir.Value) -> ir.Value:
         if self._width == 1:
