@@ -112,4 +112,8 @@ def scenes(subject: Run | PackRun | Stride, seed: int) -> Iterator[Scene]:
 def _stride_scenes(stride: Stride) -> Iterator[Scene]:
     for frame in itertools.count():
         now = stride.sample(frame / stride.frames)
-        yield Scene(stride.model, now.q, None, now.sole_forces, frame * FRAME, stride.speed)
+        scene = Scene(stride.model, now.q, None, now.sole_forces, frame * FRAME, stride.speed)
+        if stride.terrain:
+            normals = np.tile(stride.incline.normal, (2, 1))
+            scene = replace(scene, terrain=stride.terrain, sole_normals=normals)
+        yield scene

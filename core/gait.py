@@ -7,14 +7,18 @@ import numpy as np
 from stridegym.core.body import anatomy
 from stridegym.core.kinematics import segment_angles
 from stridegym.core.strides.cycle import GaitCycle
-from stridegym.core.strides.stride import Stride
+from stridegym.core.strides.stride import Sample, Stride
 
 SAMPLES = 1000
+_PHASES = (np.arange(SAMPLES) + 0.5) / SAMPLES
 _HIP, _KNEE, _ANKLE = (anatomy.JOINTS.index(f"r_{name}") for name in ("hip", "knee", "ankle"))
 
 
 class GaitMeasures(NamedTuple):
-    """Of the right leg. Forces are in body weights and peak extensor moments in N m/kg."""
+    """Of the right leg. Forces are in body weights and peak extensor moments in N m/kg.
+
+    On a slope, forces are along the ground and normal to it, as a plate set in it shows them.
+    """
 
     cadence: float
     """Steps a minute."""
@@ -29,18 +33,19 @@ class GaitMeasures(NamedTuple):
     friction: float
     """The coefficient that the stride needs, touchdown included."""
     touchdown_impulse: tuple[float, float]
-    """(x, y), N s."""
+    """Along the ground and normal to it, N s."""
 
 
 def measure(stride: Stride) -> GaitMeasures:
     """The measures of a stride, from the simulator's motion inside its frames."""
     model = stride.model
-    sample = stride.sample((np.arange(SAMPLES) + 0.5) / SAMPLES)
-    right, loaded = sample.sole_forces[:, 0], sample.ground_force[:, 1] > 0
-    impulse = stride.touchdown_impulse
+    sample = stride.sample(_PHASES)
+    forces = stride.incline.along_and_normal(sample.sole_forces)
+    right, loaded = forces[:, 0], forces[..., 1].sum(axis=1) > 0
+    impulse = stride.incline.along_and_normal(stride.touchdown_impulse)
     loads = np.vstack([right, impulse])
     loads = loads[loads[:, 1] > 0]
-    moments = (sample.torque - [j.damping for j in model.joints] * sample.v[:, 3:]) / model.mass
+    moments = _moments(stride, sample)
     return GaitMeasures(
         cadence=120 / stride.period,
         contact_time=float(np.mean(right[:, 1] > 0) * stride.period),
@@ -53,6 +58,20 @@ def measure(stride: Stride) -> GaitMeasures:
         friction=float(np.max(np.abs(loads[:, 0]) / loads[:, 1], initial=0.0)),
         touchdown_impulse=(float(impulse[0]), float(impulse[1])),
     )
+
+
+def joint_power(stride: Stride) -> dict[str, tuple[float, float]]:
+    """For each joint, the mean positive and the mean negative power of its net moment, W/kg."""
+    sample = stride.sample(_PHASES)
+    power = _moments(stride, sample) * sample.v[:, 3:]
+    means = power.clip(min=0.0).mean(axis=0).tolist(), power.clip(max=0.0).mean(axis=0).tolist()
+    return dict(zip(anatomy.JOINTS, zip(*means, strict=True), strict=True))
+
+
+def _moments(stride: Stride, sample: Sample) -> np.ndarray:
+    """The motors' torques less the damping, N m/kg."""
+    model = stride.model
+    return (sample.torque - [j.damping for j in model.joints] * sample.v[:, 3:]) / model.mass
 
 
 def angle_errors(stride: Stride, cycle: GaitCycle) -> np.ndarray:

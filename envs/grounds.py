@@ -13,13 +13,10 @@ from stridegym.core.engine.program import TABLES
 from stridegym.core.engine.sheet import LANES, TABLE_ROWS, TABLE_START
 from stridegym.core.terrain import write_outlines
 from stridegym.envs.kernel.composer.program import GROUND_ROWS
-from stridegym.envs.terrains import LEVEL, Choice
+from stridegym.envs.terrains import FLAT, LEVEL, Choice
 
 if TYPE_CHECKING:
     from stridegym.envs.batch import RunnerBatch
-
-FLAT = Terrain([(-1e5, 0.0), (1e5, 0.0)])
-"""The ground of a runner with no terrain, among others that have one."""
 
 
 @dataclass

@@ -171,6 +171,8 @@ def _checked(envs: VectorEnv) -> RunnerVectorEnv:
     runners = envs.unwrapped
     if not isinstance(runners, RunnerVectorEnv):
         raise InputError("A pack needs a stridegym environment from gym.make_vec.")
+    for stride in runners.setup.strides:
+        stride.require_level("A pack")
     if runners.batch.row_of(STATE[0]) is None or len(runners.setup.strides) < 2:
         raise InputError(
             "A pack couples oscillators and commands speeds, so it needs clock='oscillator' and "

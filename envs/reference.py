@@ -12,7 +12,7 @@ import numpy as np
 from stridegym.core import Stride
 from stridegym.core.body.anatomy import DOF, JOINTS
 from stridegym.core.engine.sheet import FRAME, SUBSTEPS
-from stridegym.core.kinematics import pose, sole_gaps
+from stridegym.core.kinematics import pose
 
 # The columns of `Reference.table`, which has a row for each substep of each stride.
 Q, V, CENTER_SPEED = 0, DOF, 2 * DOF
@@ -109,5 +109,6 @@ def _stride_table(stride: Stride) -> np.ndarray:
     shares, instant = np.array([s.mass for s in model.segments]) / model.mass, 1e-6
     ahead, behind = (pose(model, sample.q + dt * sample.v).centers for dt in (instant, -instant))
     speed = (ahead - behind)[..., 0] @ shares / (2 * instant)
-    gap = sole_gaps(model, sample.q).min(axis=1)
+    gap = stride.incline.sole_gaps(model, sample.q).min(axis=1)
+    sample.q[:, 1] -= stride.slope * sample.q[:, 0]  # heights are above the ground
     return np.column_stack([sample.q, sample.v, speed, sample.torque, sample.torque + rise, gap])

@@ -1,14 +1,14 @@
 """What defines an environment, its task, strides and bodies, from a preset, a file and keywords."""
 
 import numbers
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, is_dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
 from typing import Any, cast
 
-from stridegym.core import Model, Stride
+from stridegym.core import Model, Stride, Terrain
 from stridegym.core.errors import InputError, unknown
 from stridegym.core.files import read_preset
 from stridegym.core.settings import build, merge, plain
@@ -91,11 +91,9 @@ class Setup:
     def keywords(self) -> dict[str, Any]:
         """For `gym.make`, under any id: all that makes this again."""
         sources = {"stride": list(self.strides), "body": list(self.bodies)}
-        return (
-            self.plain_task()
-            | sources
-            | {"terrain": list(self.terrains), "terms": list(self.own_terms)}
-        )
+        slope = _slope(self.strides)  # left unsaid, so that it follows a change of stride
+        terrains = [None if each == slope else each for each in self.terrains]
+        return self.plain_task() | sources | {"terrain": terrains, "terms": list(self.own_terms)}
 
     def plain_task(self) -> dict[str, Any]:
         """The task as plain data. Shipped terms' defaults are spelled out, to override any id's."""
@@ -168,7 +166,7 @@ def _assemble(base: dict[str, Any], keywords: Mapping[str, Any], known: tuple[Te
 
     strides = sorted(map(_load_stride, choosing.listed(values.pop("stride", []))), key=_speed)
     bodies = [_load_body(body) for body in choosing.listed(values.pop("body", []))]
-    terrains = load_terrains(values.pop("terrain", None))
+    terrains = load_terrains(values.pop("terrain", None), _slope(strides))
     for name in RANGES:
         if isinstance(values.get(name), numbers.Real):
             values[name] = (values[name], values[name])
@@ -182,6 +180,16 @@ def _assemble(base: dict[str, Any], keywords: Mapping[str, Any], known: tuple[Te
     own = tuple(term for term in terms.values() if term in own)
     _check(setup := Setup(task, tuple(strides), tuple(bodies), own, terrains))
     return setup
+
+
+def _slope(strides: Sequence[Stride]) -> Terrain | None:
+    """The strides' own ground."""
+    if len(slopes := sorted({stride.slope for stride in strides})) > 1:
+        raise InputError(
+            f"Strides of different slopes cannot be blended, and these have {slopes}. "
+            "Solve them all with one --slope."
+        )
+    return strides[0].terrain if strides else None
 
 
 def _speed(stride: Stride) -> float:

@@ -12,14 +12,18 @@ COURSE: Literal["course"] = "course"
 """Stands for another `Terrain.course` in each episode."""
 LEVEL = "level"
 """Stands for None, which TOML lacks."""
+FLAT = Terrain([(-1e5, 0.0), (1e5, 0.0)])
+"""Level ground where a terrain is needed: among runners that have one, or for a slope's stride."""
 
 Choice = Terrain | Literal["course"] | None
 
 
-def load_terrains(source: Any) -> tuple[Choice, ...]:
-    """One for all runners, or one for each."""
+def load_terrains(source: Any, slope: Terrain | None = None) -> tuple[Choice, ...]:
+    """One for all runners, or one for each. On a stride's `slope`, None stands for that."""
     source = plain(source)
-    return tuple(map(load_terrain, source if lists_terrains(source) else [source]))
+    items = source if lists_terrains(source) else [source]
+    level = FLAT if slope else None
+    return tuple(slope if item is None else load_terrain(item) or level for item in items)
 
 
 def lists_terrains(source: Any) -> bool:

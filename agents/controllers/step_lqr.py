@@ -70,13 +70,16 @@ def _linearize(setup: Setup) -> np.ndarray:
     )
     action = fit_profile(stride.torques[: setup.action_frames], task.control_points)
     action = (action / bodies[0].torque_limits).ravel() * (not task.add_stride_torques)
+    slide = stride.incline.without_distance(2 * DOF)
 
     def run(change: np.ndarray) -> np.ndarray:
         start = np.concatenate([stride.q[0], stride.v[0]])
         start[1:] += change[: len(_SCALES)] * _SCALES
         env.reset(options={"phase": 0.0, "noise": 0.0, "q": start[:DOF], "v": start[DOF:]})
         states: list[np.ndarray] = []
-        env.on_frame = lambda: states.append(np.hstack([env.simulator.q, env.simulator.v])[1:])
+        env.on_frame = lambda: states.append(
+            (slide @ np.hstack([env.simulator.q, env.simulator.v]))[1:]
+        )
         env.step(action + change[len(_SCALES) :])
         return np.array(states + states[-1:] * (setup.action_frames - len(states))) / _SCALES
 

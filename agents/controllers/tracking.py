@@ -36,7 +36,7 @@ class TrackingProblem:
         self._held = env.task.control_points == 1
         self._reference = Reference.of(env.setup.strides)
         body = env.setup.bodies[0]
-        self._frame_map = FrameMap(body)
+        self._frame_map, self._slope = FrameMap(body), env.setup.strides[0].slope
         self._clearance: Clearance | None = None
         self._feedback = {s: feedback_about(s, self._held) for s in env.setup.strides}
         self._stride_jacobians = {s: _jacobians_along(s) for s in env.setup.strides}
@@ -138,18 +138,21 @@ class TrackingProblem:
         self._blend = self._env.blended_strides()
         frames = sum(weight * stride.frames for stride, weight in self._blend)
         self._phases = ((self._env.phase + np.arange(self._horizon + 1) / frames) % 1.0).tolist()
+        speed = self._env.commanded_speed
+        self._places = self._env.simulator.q[0] + speed * FRAME * np.arange(self._horizon + 1)
         if terrain := self._frame_map.terrain:
-            speed = self._env.commanded_speed
-            places = self._env.simulator.q[0] + speed * FRAME * np.arange(self._horizon + 1)
-            levels = terrain.level(places[:, None] + _AROUND)
+            levels = terrain.level(self._places[:, None] + _AROUND)
             self._lifts[:, 1] = levels[:, 1]
             self._lifts[:, DOF + 1] = speed * (levels[:, 2] - levels[:, 0]) / np.ptp(_AROUND)
+            self._lifts[:, DOF + 1] -= speed * self._slope
 
     def _frames(self, knot: int) -> list[tuple[Stride, int, float]]:
         return [(s, s.frame_at(self._phases[knot]), weight) for s, weight in self._blend]
 
     def _target(self, knot: int) -> np.ndarray:
         state = self._reference.state(self._env.commanded_speed, self._phases[knot])
+        if self._slope:  # its gains take height from x and y
+            state[0] = self._places[knot]
         torques = sum(weight * s.torques[frame].ravel() for s, frame, weight in self._frames(knot))
         return np.concatenate([state + self._lifts[knot], self._fit @ torques])
 
@@ -161,12 +164,13 @@ class TrackingProblem:
         )
         control = self._fit @ stride.torques[frame].ravel()
         self._taken_at[knot] = np.concatenate([stride.q[frame], stride.v[frame], control])
-        self._taken_at[knot, 1] += self._lifts[knot, 1]
-        if abs(self._lifts[knot, DOF + 1]) > 1e-6:  # the stride's is for level ground
+        self._taken_at[knot, 1] += self._lifts[knot, 1] - self._slope * stride.q[frame, 0]
+        if abs(self._lifts[knot, DOF + 1]) > 1e-6:  # the stride's is for its own slope
             self._taken_at[knot, 1] = 1e9
         return self._fit @ self._feedback[stride].gains[frame]
 
 
 @lru_cache(maxsize=32)
 def _jacobians_along(stride: Stride) -> tuple[np.ndarray, np.ndarray]:
-    return FrameMap(stride.model).linearize(np.hstack([stride.q, stride.v])[:-1], stride.torques)
+    states = np.hstack([stride.q, stride.v])[:-1]
+    return FrameMap(stride.model, stride.terrain).linearize(states, stride.torques)

@@ -35,6 +35,8 @@ def solve(args: argparse.Namespace) -> Stride | None:
         raise InputError(
             "--blend solves a periodic stride from two others. Remove the recording and --method."
         )
+    if args.slope:
+        raise InputError("--blend solves for level ground only. Remove --slope.")
     recording_options.refuse_unused(args)
     (first, second), share = map(_parent, args.blend), _SHARE if args.share is None else args.share
     model = Model.load(args.body) if args.body else blend_bodies(first.model, second.model, share)

@@ -48,10 +48,11 @@ def run(args: argparse.Namespace) -> None:
     from stridegym.editor.window import SIZE, Editor
     from stridegym.window import opened, require_display
 
+    stride = subject_options.profile_stride(args.stride, args.profile)
+    stride.require_level("The editor")
     require_display(
         "See a stride or a profile with `stridegym play --video` or `stridegym report`."
     )
-    stride = subject_options.profile_stride(args.stride, args.profile)
     reference = Reference.of_leg(stride) if args.body == "leg" else Reference.of_runner(stride)
     editor = Editor(Document(reference, repeats, args.profile))
     with opened("stridegym edit", SIZE):

@@ -4,6 +4,7 @@ examples:
   stridegym solve --out stride.npz
   stridegym solve --speed 3.2 --mass 80 --height 1.75 --out mine.npz
   stridegym solve trial.c3d --mass 72 --height 1.8 --plot read.png --out mine.npz
+  stridegym solve --speed 3 --slope 0.1 --out hill.npz
   stridegym solve --method shooting --out shot.npz
   stridegym solve --blend mine.npz yours.npz --share 0.25 --out ours.npz
 
@@ -14,6 +15,7 @@ Then: gym.make("stridegym/Runner-v0", stride="mine.npz")
 
 import argparse
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +23,7 @@ from tqdm import tqdm
 
 from stridegym.commands import blend_options, recording_options
 from stridegym.core import GaitCycle, Model, Stride, anatomy, gait, solve_stride
+from stridegym.core.errors import InputError
 from stridegym.core.files import refuse_existing
 from stridegym.core.strides import motors
 from stridegym.core.strides.request import RANGES, check_body, check_request
@@ -43,6 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "mass": "the body's",
         "height": "the body's",
         "cadence": "the recording's, changed with speed as people's is",
+        "slope": "level; negative is downhill",
     }
     for name, (low, high, unit) in RANGES.items():
         about = f"{low:g} to {high:g} {unit} (default: {defaults[name]})"
@@ -64,6 +68,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     check_request(speed=args.speed, mass=args.mass, height=args.height, cadence=args.cadence)
+    check_request(slope=args.slope)
     refuse_existing(args.out, args.overwrite)
     stride = blend_options.solve(args) or _solve(args)
     stride.save(args.out, args.overwrite)
@@ -82,7 +87,7 @@ def _solve(args: argparse.Namespace) -> Stride:
         analysis = recording_options.read(args)
         print(f"Read {args.recording}", *analysis.notes, sep="\n  ")
         cycle, speed, model = analysis.cycle, args.speed, model.scaled(lengths=analysis.lengths)
-    return solve_with_progress(cycle, model, speed, args.cadence, args.method)
+    return solve_with_progress(cycle, model, speed, args.cadence, args.method, args.slope or 0.0)
 
 
 def solve_with_progress(
@@ -91,11 +96,16 @@ def solve_with_progress(
     speed: float | None,
     cadence: float | None = None,
     method: str = "periodic",
+    slope: float = 0.0,
 ) -> Stride:
     """`solve_stride` or `shoot_stride`, counting its iterations on the terminal."""
     from stridegym.core.strides.shooting import shoot_stride  # SciPy's optimisers import slowly
 
-    solve: Callable[..., Stride] = shoot_stride if method == "shooting" else solve_stride
+    if slope and method == "shooting":
+        raise InputError("Shooting works on level ground only. For a --slope, leave out --method.")
+    solve: Callable[..., Stride] = (
+        shoot_stride if method == "shooting" else partial(solve_stride, slope=slope)
+    )
     with tqdm(desc="Solving", unit=" iterations", leave=False, disable=None) as progress:
         return solve(cycle, model, speed, cadence, on_iteration=progress.update)
 
@@ -111,7 +121,7 @@ def describe(stride: Stride) -> str:
     )
     lines = [
         f"Stride of {model.name} ({model.mass:.1f} kg, {model.height:.2f} m) "
-        f"at {stride.speed:.2f} m/s",
+        f"at {stride.speed:.2f} m/s" + (f" on a slope of {stride.slope:g}" if stride.slope else ""),
         f"{measures.cadence:.0f} steps a minute; contact {measures.contact_time:.3f} s, "
         f"flight {measures.flight_time:.3f} s",
         f"Peak force {measures.peak_force:.2f} body weights; touchdown impulse "

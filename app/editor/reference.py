@@ -36,6 +36,7 @@ class Reference:
     @classmethod
     def of_runner(cls, stride: Stride) -> "Reference":
         """A stride, with its LQR gains."""
+        stride.require_level("A torque profile")
         gains = Feedback.about(stride).gains
         q, v = stride.q[:-1], stride.v[:-1]
         return cls(stride.model, stride.speed, q, v, stride.torques, gains, has_sides=True)

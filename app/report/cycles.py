@@ -50,8 +50,10 @@ class Cycles:
 
     @property
     def length(self) -> float:
-        """The mean length of a stride, m."""
-        return float(np.diff(self.trace.q[self.touchdowns, 0]).mean())
+        """The mean length of a stride, along the ground, m."""
+        x, terrain = self.trace.q[self.touchdowns, 0], self.trace.terrain
+        rises = np.diff(terrain.level(x)) if terrain else 0.0
+        return float(np.copysign(np.hypot(np.diff(x), rises), np.diff(x)).mean())
 
     @property
     def duty_factor(self) -> float:

@@ -21,6 +21,7 @@ RATE = 960
 SETTLING = 2.0  # s at the start of a run that are left out
 _PER_FRAME = round(RATE * FRAME)
 _STRIDES = 4
+_NOT_LEVEL = "The ground is not level, and people's figures here are for level ground."
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +72,11 @@ class Trace:
         for foot in range(2):
             impulses[count // 4 + foot * count // 2 :: count, foot] = stride.touchdown_impulse
         motion = sample.q, sample.v, sample.torque, sample.sole_forces, impulses
-        return cls(stride.model, *motion, stride.notes)
+        if not stride.terrain:
+            return cls(stride.model, *motion, stride.notes)
+        notes = (*stride.notes, _NOT_LEVEL)
+        normals = np.broadcast_to(stride.incline.normal, impulses.shape)
+        return cls(stride.model, *motion, notes, terrain=stride.terrain, sole_normals=normals)
 
     @classmethod
     def of_run(cls, run: Run, seconds: float, seed: int) -> "Trace":
@@ -97,7 +102,7 @@ class Trace:
         if task.action_delay[1]:
             notes.append("Within each 1/60 s frame, torques and forces leave out the action delay.")
         if simulator.terrain:
-            notes.append("The ground is not level, and people's figures here are for level ground.")
+            notes.append(_NOT_LEVEL)
         rows = []
         for frame in range(round(SETTLING / FRAME), len(states) - 1 - bool(ending)):
             torques = commands[frame]

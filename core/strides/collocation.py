@@ -4,9 +4,13 @@ The step starts just before right touchdown and ends in its own start with the l
 frame is one interval of the four-point Lobatto rule, of order six, except the first, which
 touchdown splits in two. Torques are linear in each frame, as actions are. Take-off falls between
 two frames, where the torques may jump.
+
+The unknowns are in the ground's own axes, where a slope is level ground under turned gravity.
 """
 
+import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +24,7 @@ from stridegym.core.engine.sheet import FRAME
 from stridegym.core.strides import motors
 from stridegym.core.strides.cycle import GaitCycle
 from stridegym.core.strides.grid import INTEGRALS, Grid
+from stridegym.core.strides.incline import LEVEL, Incline
 from stridegym.core.strides.nlp import Program, Symbolic, casadi
 from stridegym.core.strides.weights import Weights
 
@@ -37,6 +42,9 @@ LANDING_SPEED = 0.3  # m/s, of the sole toward the ground
 _SAFE_HEIGHT, _APPROACH_TIME, _SAFE_DESCENT = 0.07, 0.12, 1.6
 
 _ACCELERATION_UNIT = 100.0  # keeps the unknowns near one
+_THIGHS_AND_SHANKS = np.array(
+    [[name.endswith(("thigh", "shank"))] for name in anatomy.SEGMENTS], float
+)
 
 
 class Step(NamedTuple):
@@ -56,18 +64,20 @@ def solve_step(
     weights: Weights,
     on_iteration: Callable[[], object],
     start: GaitCycle | None = None,
+    incline: Incline = LEVEL,
 ) -> Step:
     """The periodic step nearest to the target that the body can take.
 
     The search begins at the target, or at `start`, which must have the same timing.
     """
-    problem = _StepProblem(model, target, friction, weights, start or target)
+    problem = _StepProblem(model, target, friction, weights, start or target, incline)
     motors.keep_to_limits(problem.program, problem.motors)
     value_of = problem.program.solve(on_iteration)
     grid = problem.grid
     torques = value_of(problem.efforts).T.reshape(grid.frames, 2, -1) * model.torque_limits
     q, v = (value_of(state).T[grid.frame_starts] for state in (problem.q, problem.v))
-    return Step(q, v, torques, grid.touchdown, value_of(problem.program.cost).item())
+    cost = value_of(problem.program.cost).item()
+    return Step(*incline.to_world(q, v), torques, grid.touchdown, cost)
 
 
 def find_shortfalls(
@@ -76,9 +86,10 @@ def find_shortfalls(
     friction: float,
     weights: Weights,
     on_iteration: Callable[[], object],
+    incline: Incline = LEVEL,
 ) -> list[motors.Shortfall]:
     """What the motors lack for a step, the most first, from a problem in which they may grow."""
-    problem = _StepProblem(model, target, friction, weights, target)
+    problem = _StepProblem(model, target, friction, weights, target, incline)
     extras = motors.allow_more(problem.program, problem.motors)
     return motors.shortfalls(problem.program.solve(on_iteration)(extras))
 
@@ -87,10 +98,10 @@ def _sparse(matrix: np.ndarray) -> Any:
     return casadi.sparsify(casadi.DM(matrix))
 
 
-def _node_functions(model: Model) -> tuple[Any, Any, Any]:
+def _node_functions(model: Model, incline: Incline) -> tuple[Any, Any, Any]:
     """The equations of motion, the soles' geometry, and the impact map, from the engine's own."""
-    body, weight = Body.of(model), model.mass * model.gravity
-    structure = body.structure
+    body = Body.of(replace(model, gravity=model.gravity * math.cos(incline.angle)))
+    structure, weight = body.structure, model.mass * model.gravity
     sizes = (model.dof, model.dof, model.dof, len(model.joints), 2)
     symbols = q, v, a, effort, ground = [casadi.SX.sym("x", size) for size in sizes]
     speeds, rates = casadi.vertsplit(v), equations.to_absolute(structure, casadi.vertsplit(a))
@@ -107,6 +118,10 @@ def _node_functions(model: Model) -> tuple[Any, Any, Any]:
         return casadi.vertcat(*force) / unit
 
     applied = list(terms.force)
+    if incline.slope:  # gravity along the ground acts as an acceleration of the base would
+        downhill, x = -model.gravity * math.sin(incline.angle), len(model.segments)
+        for i, row in enumerate(terms.mass):
+            applied[i] = applied[i] + downhill * row.get(x, 0.0)
     motors = enumerate(body.motors)
     torques = [m.limit * effort[j] - m.damping * speeds[3 + j] for j, m in motors]
     equations.add_torques(applied, structure, torques)
@@ -131,12 +146,18 @@ class _StepProblem:
     """Unknowns have a column a node. Forces are in body weights, and efforts in torque limits."""
 
     def __init__(
-        self, model: Model, target: GaitCycle, friction: float, weights: Weights, start: GaitCycle
+        self,
+        model: Model,
+        target: GaitCycle,
+        friction: float,
+        weights: Weights,
+        start: GaitCycle,
+        incline: Incline,
     ) -> None:
         """All of the problem but the motors' limits."""
         self.model, self.target, self.grid = model, target, (grid := Grid(target))
-        self.program = program = Program()
-        self.motion, self.soles, self.impact = _node_functions(model)
+        self.incline, self.program = incline, (program := Program())
+        self.motion, self.soles, self.impact = _node_functions(model, incline)
         q, v, a = (self._coordinates(start, derivative) for derivative in range(3))
         q[0], v[0] = target.speed * grid.times, target.speed
         q[1] -= kinematics.sole_gaps(model, q.T)[grid.stance, 0].mean()
@@ -159,8 +180,10 @@ class _StepProblem:
         self.add_cost(weights)
 
     def _coordinates(self, cycle: GaitCycle, derivative: int) -> np.ndarray:
-        """A cycle's coordinates at the nodes, or a derivative of them, with zero for x."""
+        """A cycle's coordinates in the ground's axes, or a derivative of them, with zero for x."""
         angles = cycle.angles_at(self.grid.phases, derivative)
+        if derivative == 0:
+            angles = angles - self.incline.angle
         height = cycle.hip_height_at(self.grid.phases, derivative)
         return np.vstack(
             [0 * height, height, kinematics.relative_angles(anatomy.PARENTS, angles).T]
@@ -181,8 +204,9 @@ class _StepProblem:
         require("impact map", self.impact(q[:, grid.landing], jump, self.impulse))
 
         mirror = anatomy.MIRROR_COORDINATES.tolist()
-        require("start at the origin", q[0, 0])
-        require("forward speed", q[0, -1] - self.target.speed * self.target.period / 2)
+        start = self.incline.slope * q[1, 0] if self.incline.slope else 0.0  # where world x is zero
+        require("start at the origin", q[0, 0] - start)
+        require("forward speed", q[0, -1] - start - self.target.speed * self.target.period / 2)
         require("periodic position", q[mirror[1:], -1] - q[1:, 0])
         require("periodic velocity", v[mirror, -1] - v[:, 0])
 
@@ -242,7 +266,12 @@ class _StepProblem:
         absolute = _sparse(kinematics.ancestry(anatomy.PARENTS))
         leg = [weights.leg_angle, weights.leg_angle, weights.foot_angle]
         segments = np.outer([weights.upper_angle] * 6 + leg * 2, grid.weights)
-        penalize(absolute @ (self.q - q)[2:, :], segments)
+        errors = absolute @ (self.q - q)[2:, :]
+        if self.incline.slope:  # the legs may swing about any line between upright and the normal
+            turn = program.variable(0.0)
+            program.require("turn of the legs", turn, *sorted([0.0, self.incline.angle]))
+            errors -= turn * _THIGHS_AND_SHANKS.repeat(len(grid.times), axis=1)
+        penalize(errors, segments)
         penalize(absolute @ (self.v - v)[2:, :], weights.angular_speed * segments)
         level = program.variable(0.0)
         penalize(self.q[1, :] - level - q[1:2], weights.hip_height * grid.weights)

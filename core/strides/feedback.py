@@ -22,6 +22,8 @@ class Feedback:
     Attributes:
         gains: From the error in (q, v) to the change in the frame's flattened torques.
         costs: The cost to go from each frame, as a quadratic form in that error.
+
+    Neither sees an error that lies along the stride's ground.
     """
 
     stride: Stride
@@ -31,15 +33,13 @@ class Feedback:
     @classmethod
     def about(cls, stride: Stride, held: bool = False) -> "Feedback":
         """Solve the periodic Riccati equation. With `held`, corrections are constant in a frame."""
-        states = np.hstack([stride.q, stride.v])[:-1]
-        by_state, by_torque = FrameMap(stride.model).linearize(states, stride.torques)
-        by_state[:, 0] = by_state[:, :, 0] = by_torque[:, 0] = 0.0
+        by_state, by_torque = jacobians_along(stride)
         identity = np.eye(stride.torques.shape[-1])
         inputs = np.vstack([identity, identity]) if held else np.eye(2 * len(identity))
         state_cost, torque_cost = cost_matrices(stride)
         torque_cost = inputs.T @ torque_cost @ inputs
 
-        gains = np.zeros((stride.frames, len(inputs), states.shape[1]))
+        gains = np.zeros((stride.frames, len(inputs), len(state_cost)))
         costs = np.zeros((stride.frames, *state_cost.shape))
         cost = state_cost
         for _ in range(_MAX_LAPS):
@@ -52,13 +52,24 @@ class Feedback:
                 gains[frame], costs[frame] = inputs @ gain, cost
             if np.abs(cost - before).max() < 1e-9 * np.abs(cost).max():
                 break
-        return cls(stride, gains, costs)
+        slide = stride.incline.without_distance(len(state_cost))
+        return cls(stride, gains @ slide, slide.T @ costs @ slide)
 
     def torques(self, frame: int, q: np.ndarray, v: np.ndarray) -> np.ndarray:
         """The corrected torques for the start and the end of a frame, N m."""
         stride = self.stride
         error = np.concatenate([q - stride.q[frame], v - stride.v[frame]])
         return stride.torques[frame] + (self.gains[frame] @ error).reshape(2, -1)
+
+
+def jacobians_along(stride: Stride) -> tuple[np.ndarray, np.ndarray]:
+    """Each frame's Jacobians by state and torques, without hip x, and with y above the ground."""
+    states = np.hstack([stride.q, stride.v])[:-1]
+    by_state, by_torque = FrameMap(stride.model, stride.terrain).linearize(states, stride.torques)
+    for jacobians in (by_state, by_torque):
+        jacobians[:, 1] -= stride.slope * jacobians[:, 0]
+    by_state[:, 0] = by_state[:, :, 0] = by_torque[:, 0] = 0.0
+    return by_state, by_torque
 
 
 def cost_matrices(stride: Stride) -> tuple[np.ndarray, np.ndarray]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from stridegym.core.frame_map import NO_SOLE, FrameMap
-from stridegym.core.kinematics import segment_angles, sole_gaps
+from stridegym.core.kinematics import segment_angles
 from stridegym.core.strides.feedback import Feedback
 
 _STARTS = 1000
@@ -17,22 +17,22 @@ _LOST = 0.5  # rad, RMS over the segments
 def share_lost(feedback: Feedback) -> float:
     """Of many disturbed starts at all frames of a stride, the share that the feedback loses."""
     stride, model = feedback.stride, feedback.stride.model
-    advance, dof = FrameMap(model), model.dof
+    advance, dof = FrameMap(model, stride.terrain), model.dof
     reference = np.hstack([stride.q, stride.v])[:-1]
     frames = np.arange(_STARTS) % stride.frames
     noise = np.sqrt(3) * _NOISE.repeat([1, 1, dof - 2], axis=1).ravel()
     states = reference[frames] + np.random.default_rng(0).uniform(-noise, noise, (_STARTS, 2 * dof))
-    wanted, gaps = (sole_gaps(model, rows[:, :dof]) for rows in (reference[frames], states))
-    states[:, 1] += wanted.min(axis=1) - gaps.min(axis=1)
+    wanted, gaps = (advance.sole_gaps(rows).min(axis=1) for rows in (reference[frames], states))
+    states[:, 1] += (wanted - gaps) * np.hypot(1.0, stride.slope)
     planted = advance.planted_soles(states)
     for count in range(_FRAMES):
         corrections = np.einsum("nij,nj->ni", feedback.gains[frames], states - reference[frames])
         torques = stride.torques[frames] + corrections.reshape(len(frames), 2, -1)
         torques = torques.clip(-model.torque_limits, model.torque_limits)
-        states = advance(states, torques, NO_SOLE if count else planted)
+        states, mishaps = advance.with_mishaps(states, torques, NO_SOLE if count else planted)
         frames = (frames + 1) % stride.frames
         errors = segment_angles(model, np.nan_to_num(states[:, :dof], nan=9.0) - stride.q[frames])
-        held = np.mean(errors**2, axis=1) < _LOST**2
+        held = (np.mean(errors**2, axis=1) < _LOST**2) & (mishaps == 0)
         states, frames = states[held], frames[held]
         if not held.any():
             break

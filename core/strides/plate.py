@@ -33,7 +33,7 @@ def filtered(forces: np.ndarray, impulses: np.ndarray, rate: float) -> np.ndarra
 
 
 def plate_force(stride: Stride, phases: ArrayLike) -> np.ndarray:
-    """The force (x, y) that a plate under the right foot would show at any phases, N."""
+    """The force on a plate under the right foot at any phases: along it and normal to it, N."""
     phases, count = checked_array(phases, "phases"), round(stride.period * _RATE)
     grid = (np.arange(count) + 0.5) / count
     forces = stride.sample(grid).sole_forces[:, 0]
@@ -41,7 +41,7 @@ def plate_force(stride: Stride, phases: ArrayLike) -> np.ndarray:
     impulses[[0, -1]] = stride.touchdown_impulse / 2
     laps = (3, 1)  # so that the middle one has no end
     shown = filtered(np.tile(forces, laps), np.tile(impulses, laps), count / stride.period)
-    middle = shown[count : 2 * count]
+    middle = stride.incline.along_and_normal(shown[count : 2 * count])
     return np.stack([np.interp(phases, grid, axis, period=1.0) for axis in middle.T], axis=-1)
 
 

@@ -18,6 +18,7 @@ RANGES = {
     "mass": (35.0, 150.0, "kg"),
     "height": (1.3, 2.2, "m"),
     "cadence": (120.0, 300.0, "steps a minute"),
+    "slope": (-0.15, 0.15, "m of rise a metre"),
 }
 READING_ERROR = 0.1
 """A recording's own speed may be out of range by this share, as it is itself an estimate."""
@@ -27,7 +28,7 @@ _NOT_MECHANICS = ("name", "parent", "end")
 
 
 def check_request(**values: float | None) -> None:
-    """Raise if a speed, mass, height or cadence is outside the range that the solver covers."""
+    """Raise if a speed, mass, height, cadence or slope is outside the solver's range."""
     for name, value in values.items():
         low, high, unit = RANGES[name]
         if value is not None and not low - 1e-9 <= value <= high + 1e-9:
@@ -82,7 +83,7 @@ def _differences(left: Any, right: Any) -> Iterator[str]:
 
 
 def extrapolations(
-    cycle: GaitCycle, speed: float, leg: float, cadence: float | None
+    cycle: GaitCycle, speed: float, leg: float, cadence: float | None, slope: float = 0.0
 ) -> tuple[str, ...]:
     """Say where the result goes beyond the data behind it."""
     notes = []
@@ -101,4 +102,6 @@ def extrapolations(
     mean, deviation = human.FIGURES["cadence"].at(speed)
     if cadence is not None and abs(cadence - mean) > 2 * deviation:
         notes.append(f"This is an extrapolation: people take about {mean:.0f} steps a minute.")
+    if slope:
+        notes.append(f"Continued to a slope of {slope:g}, with the timing of level running.")
     return tuple(notes)

@@ -15,10 +15,11 @@ from stridegym.core.strides.cycle import GaitCycle
 from stridegym.core.strides.feedback import Feedback
 from stridegym.core.strides.finishing import finish
 from stridegym.core.strides.holding import share_lost
+from stridegym.core.strides.incline import LEVEL, Incline
 from stridegym.core.strides.motors import Shortfall
 from stridegym.core.strides.request import FRICTION
 from stridegym.core.strides.stride import Stride
-from stridegym.core.strides.target import MIN_FLIGHT, adapt
+from stridegym.core.strides.target import MIN_FLIGHT, adapt, with_feet_turned
 from stridegym.core.strides.weights import Weights
 
 FRAGILE = 0.005
@@ -62,6 +63,7 @@ class Search:
     cadence: float | None
     weights: Weights
     on_iteration: Callable[[], object]
+    incline: Incline = LEVEL
 
     def run(self) -> Stride:
         """The first sound stride: one that LQR holds, and that is near its target.
@@ -82,31 +84,35 @@ class Search:
             lacking = self._shortfalls(attempt) if lacking is None else lacking
             if lacking and lacking[0].share > _HOPELESS:
                 break
+        gentler = ", or a gentler --slope" if self.incline.slope else ""
         if lacking:
             raise SolveError(
                 f"The body {self.model.name!r} cannot run this stride at {self.speed:.2f} m/s. To "
                 f"follow it, {'; '.join(map(str, lacking))}. In a copy of the body's file "
                 "(--body), raise torque_limit for strength, or full_torque_speed and top_speed "
-                "for speed. Or choose a lower --speed."
+                f"for speed. Or choose a lower --speed{gentler}."
             )
         if unsound:
             return min(unsound, key=lambda found: found.lost).stride
         raise SolveError(
             f"{failures[0]} None of {len(failures) - 1} other starts and timings gave a stride. "
-            "Try a speed or cadence nearer the recording's."
+            f"Try a speed or cadence nearer the recording's{gentler}."
         )
 
     @property
     def _friction(self) -> float:
         return min(FRICTION, self.model.friction)
 
+    def _target(self, cycle: GaitCycle, cadence: float | None) -> GaitCycle:
+        return with_feet_turned(adapt(cycle, self.model, self.speed, cadence), self.incline.angle)
+
     def _attempts(self) -> Iterator[Attempt]:
         """What was asked for, then what departs from it by more and more."""
-        target = adapt(self.cycle, self.model, self.speed, self.cadence)
+        target = self._target(self.cycle, self.cadence)
         yield Attempt(target)
         frames = round(target.period / 2 / FRAME)
         if self.cycle is not (usual := Stride.builtin().cycle):
-            start = adapt(usual, self.model, self.speed, 60 / (frames * FRAME))
+            start = self._target(usual, 60 / (frames * FRAME))
             yield Attempt(target, start)
         for sign, word in ((1, "longer"), (-1, "shorter")):
             duty_factor = target.duty_factor + sign * 0.6 * FRAME / target.period
@@ -120,7 +126,7 @@ class Search:
                     f"It takes {cadence:.0f} steps a minute, as "
                     f"{120 / target.period:.0f} gave no sound stride."
                 )
-                yield Attempt(adapt(self.cycle, self.model, self.speed, cadence), notes=(note,))
+                yield Attempt(self._target(self.cycle, cadence), notes=(note,))
 
     def _firmest(self, attempt: Attempt) -> Found:
         """An attempt's stride, with the foot kept higher before landing if it trips too easily."""
@@ -140,10 +146,16 @@ class Search:
         for share in _FRICTION_SHARES:
             friction = share * self._friction
             step = collocation.solve_step(
-                self.model, attempt.target, friction, weights, self.on_iteration, attempt.start
+                self.model,
+                attempt.target,
+                friction,
+                weights,
+                self.on_iteration,
+                attempt.start,
+                self.incline,
             )
             try:
-                stride = finish(step, self.model, self.cycle, self.speed)
+                stride = finish(step, self.model, self.cycle, self.speed, self.incline)
                 break
             except SolveError:
                 if share == _FRICTION_SHARES[-1]:
@@ -153,7 +165,12 @@ class Search:
     def _shortfalls(self, attempt: Attempt) -> list[Shortfall]:
         try:
             return collocation.find_shortfalls(
-                self.model, attempt.target, self._friction, self.weights, self.on_iteration
+                self.model,
+                attempt.target,
+                self._friction,
+                self.weights,
+                self.on_iteration,
+                self.incline,
             )
         except SolveError:
             return []

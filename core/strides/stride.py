@@ -1,6 +1,7 @@
 """A reference stride, and its file format."""
 
 import dataclasses
+import math
 import zlib
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -12,13 +13,17 @@ from numpy.typing import ArrayLike
 from stridegym import configs
 from stridegym.core.body import anatomy
 from stridegym.core.body.model import Model
+from stridegym.core.body.parts import as_number
 from stridegym.core.engine.sheet import FRAME
 from stridegym.core.errors import InputError
 from stridegym.core.files import PathLike, open_archive, save_archive
 from stridegym.core.simulator import Simulator, checked_array
 from stridegym.core.strides.cycle import GaitCycle
+from stridegym.core.strides.incline import Incline
+from stridegym.core.terrain.terrain import Terrain
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Version 2 added the slope. A stride of version 1 is on level ground."""
 MAX_FRAMES = 600
 
 
@@ -39,7 +44,7 @@ class Stride:
     """Two steps of running, as the state at the start of each 1/60 s frame and its torques.
 
     The motion inside a frame is the simulator's own. Phase 0 is right touchdown, which falls
-    inside the first frame.
+    inside the first frame. Positions, angles and forces are in world axes, on a slope too.
 
     Attributes:
         model: The body that it was solved for.
@@ -51,6 +56,7 @@ class Stride:
         root_forces: For each frame, the residual force (x, y) at the hip and torque on the trunk
             that the motion needs. None for a periodic stride, which needs none.
         notes: What its user should know, such as that it is an extrapolation.
+        slope: The ground's rise over its run. The ground passes through the origin.
     """
 
     model: Model
@@ -61,6 +67,7 @@ class Stride:
     cycle: GaitCycle
     root_forces: np.ndarray | None = None
     notes: tuple[str, ...] = ()
+    slope: float = 0.0
 
     def __post_init__(self) -> None:
         check_runner(self.model)
@@ -77,6 +84,13 @@ class Stride:
             array = checked_array(getattr(self, name), f"A stride's {name}", shape).copy()
             array.flags.writeable = False  # shipped strides are shared between their users
             object.__setattr__(self, name, array)
+        object.__setattr__(self, "slope", as_number(self.slope, "A stride's slope"))
+        run, rise = self.q[-1, :2] - self.q[0, :2]
+        if self.slope and not abs(rise - self.slope * run) < 1e-6:
+            raise InputError(
+                f"A stride that rises {rise:.3f} m in {run:.3f} m is not on a slope of "
+                f"{self.slope:g}. Solve one for that slope."
+            )
 
     @cached_property
     def checksum(self) -> str:
@@ -124,6 +138,7 @@ class Stride:
             cycle,
             arrays.get("root_forces"),
             tuple(map(str, header["notes"])),
+            header["slope"] if header["format_version"] > 1 else 0.0,
         )
 
     def save(self, path: PathLike, overwrite: bool = False) -> None:
@@ -138,8 +153,27 @@ class Stride:
             "touchdown": self.touchdown,
             "cycle": cycle,
             "notes": self.notes,
+            "slope": self.slope,
         }
         save_archive(path, "stride", FORMAT_VERSION, header, arrays, overwrite)
+
+    @cached_property
+    def incline(self) -> Incline:
+        """The geometry of its ground."""
+        return Incline(self.slope)
+
+    @property
+    def terrain(self) -> Terrain | None:
+        """Its ground, for a simulator or an environment. Level ground is None."""
+        return self.incline.terrain
+
+    def require_level(self, user: str) -> None:
+        """Raise if the stride is on a slope. `user` names what cannot take one."""
+        if self.slope:
+            raise InputError(
+                f"{user} takes only strides on level ground, and this one is on a slope of "
+                f"{self.slope:g}. Give one that was solved without --slope."
+            )
 
     @property
     def frames(self) -> int:
@@ -153,12 +187,16 @@ class Stride:
 
     @property
     def length(self) -> float:
-        """The distance covered in both steps, m."""
+        """The distance covered in both steps, along the ground, m."""
+        return self._run * math.hypot(1.0, self.slope)
+
+    @property
+    def _run(self) -> float:
         return float(self.q[-1, 0] - self.q[0, 0])
 
     @property
     def speed(self) -> float:
-        """Mean forward speed, m/s."""
+        """Mean speed along the ground, as a treadmill would show it, m/s."""
         return self.length / self.period
 
     @property
@@ -169,7 +207,7 @@ class Stride:
     @property
     def touchdown_impulse(self) -> np.ndarray:
         """The impact (x, y) on the landing sole, which `sample`'s forces leave out, N s."""
-        simulator = Simulator(self.model)
+        simulator = Simulator(self.model, terrain=self.terrain)
         simulator.set_state(self.q[0], self.v[0])
         simulator.advance(self.torques[0], FRAME, self._loads(0))
         return simulator.impact_impulses[0]
@@ -184,7 +222,7 @@ class Stride:
         At touchdown, and at the start of a frame, the values are those just after it.
         """
         phases = checked_array(phases, "phases")
-        simulator = Simulator(self.model)
+        simulator = Simulator(self.model, terrain=self.terrain)
         rows = [self._sample(simulator, phase) for phase in phases.ravel()]
         shapes = [(self.model.dof,), (self.model.dof,), (len(anatomy.JOINTS),), (2,), (2, 2)]
         return Sample(
@@ -206,7 +244,7 @@ class Stride:
         simulator.advance([start, torque], share * FRAME, loads)
         simulator.advance(torque, 0.0, loads)
         q = simulator.q
-        q[0] += laps * self.length
+        q[:2] += self.incline.shift(laps * self._run, 2)
         forces = simulator.sole_forces
         return Sample(q, simulator.v, torque, forces.sum(axis=0), forces)
 

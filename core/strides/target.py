@@ -60,6 +60,12 @@ def adapt(cycle: GaitCycle, model: Model, speed: float, cadence: float | None) -
     )
 
 
+def with_feet_turned(cycle: GaitCycle, angle: float) -> GaitCycle:
+    """A level cycle for a slope: the feet keep their angle to the ground, the rest to gravity."""
+    feet = np.array([name.endswith("foot") for name in anatomy.SEGMENTS])
+    return replace(cycle, angles=cycle.angles + angle * feet)
+
+
 def _retimed(cycle: GaitCycle, duty_factor: float) -> tuple[np.ndarray, np.ndarray]:
     """Angles and hip height for another duty factor.
 

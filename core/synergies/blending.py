@@ -48,6 +48,7 @@ def blend_strides(
 
 def cycle_of(stride: Stride) -> GaitCycle:
     """A stride's own motion, where `stride.cycle` is the recording that it was solved from."""
+    stride.require_level("A blend")
     q = stride.sample(PHASES).q
     duty_factor = gait.measure(stride).contact_time / stride.period
     figures = stride.speed, stride.period, duty_factor, leg_length(stride.model)

@@ -90,6 +90,7 @@ def explained_by_harmonics(curves: np.ndarray, harmonics: int) -> float:
 
 @lru_cache(maxsize=32)
 def _sampled(stride: Stride) -> np.ndarray:
+    stride.require_level("A fit of synergies")
     angles = stride.sample(PHASES).q[:, 3:]
     angles.flags.writeable = False
     return angles

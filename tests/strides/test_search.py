@@ -37,11 +37,11 @@ def test_a_search_that_runs_out_of_iterations_is_taken_only_if_nearly_there(monk
 def test_other_starts_contacts_and_cadences_are_tried_and_said(monkeypatch):
     tried, solve_step = [], collocation.solve_step
 
-    def fussy(model, tracked, friction, weights, on_iteration, start):
+    def fussy(model, tracked, friction, weights, on_iteration, start, incline):
         tried.append((round(tracked.period * 60), tracked.duty_factor, start is None))
         if tried[-1][0] == 42:
             raise SolveError("No.")
-        return solve_step(model, tracked, friction, weights, on_iteration, start)
+        return solve_step(model, tracked, friction, weights, on_iteration, start, incline)
 
     monkeypatch.setattr(collocation, "solve_step", fussy)
     monkeypatch.setattr(collocation, "find_shortfalls", lambda *_: [])

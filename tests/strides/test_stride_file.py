@@ -32,7 +32,11 @@ def test_a_saved_stride_opens_whole(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda header, _: header.update(format_version=2), "newer than this release"),
+        (lambda header, _: header.update(format_version=3), "newer than this release"),
+        (lambda header, _: header.update(format_version=2), "damaged.*slope"),
+        (lambda header, _: header.update(format_version=2, slope="steep"), "damaged"),
+        (lambda header, _: header.update(format_version=2, slope=np.nan), "damaged"),
+        (lambda header, _: header.update(format_version=2, slope=0.1), "not on a slope of 0.1"),
         (lambda header, _: header.update(kind="policy"), "holds a policy"),
         (lambda header, _: header.update(touchdown="soon"), "damaged"),
         (lambda header, _: header["model"]["segments"][3].update(mass=-1), "damaged"),
