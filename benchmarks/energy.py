@@ -85,6 +85,7 @@ def audit(name: str, env: gym.Env, controller: Controller, episodes: int) -> boo
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("controllers", nargs="*", default=["ppo"], help="names or run folders")
+    parser.add_argument("--env", metavar="ID", help="by default, each controller's own")
     parser.add_argument("--episodes", type=int, default=50)
     parser.add_argument("--fast-steps", type=int, default=2_000_000, help="0 trains no such policy")
     parser.add_argument("--seed", type=int, default=0, help="of that training")
@@ -92,7 +93,7 @@ def main() -> int:
     print(f"{'':24}   steps  speed, m/s   worst net   worst gross")
     sound = []
     for name in args.controllers:
-        env = make_env_for(name, push_impulse=0.0)  # a push does work of its own
+        env = make_env_for(name, args.env, push_impulse=0.0)  # a push does work of its own
         sound.append(audit(name, env, load_controller(name, env), args.episodes))
     if args.fast_steps:
         fast = FastController(args.fast_steps, args.seed)

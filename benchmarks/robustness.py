@@ -2,6 +2,9 @@
 
 Exits with 1 if a step breaks a law of contact, gives an output that is not finite, or takes more
 than 20 times the median's work. Work is counted in evaluations of the equations of motion.
+
+With --terrain the ground is the last 100 m of a course, and rubble. The depth is then that of the
+drawn soles, at every step but those that end in a strike or a gap.
 """
 
 import argparse
@@ -16,9 +19,10 @@ import gymnasium as gym
 import numpy as np
 
 import stridegym  # noqa: F401  (registers the environments)
-from stridegym.core import Model
+from stridegym.core import Model, Terrain
 from stridegym.core.engine import sheet
-from stridegym.core.kinematics import sole_gaps
+from stridegym.core.kinematics import pose, rotate, sole_gaps
+from stridegym.core.terrain.outline import shoe_outline
 
 RUNNERS = 512
 MAX_DEPTH, MAX_FORCE_ERROR, MAX_WORK_RATIO = 2e-3, 1e-6, 20
@@ -73,6 +77,33 @@ class Findings:
         )
 
 
+def rubble(seed: int) -> Terrain:
+    """Harder than any course: every few centimetres a slope of up to 45°, and often a riser."""
+    rng, index = np.random.default_rng(seed), np.arange(1500)
+    runs = rng.uniform(0.02, 0.5, len(index)) * (index % 12 > 0)
+    rises = np.where(runs > 0, runs, 0.3) * rng.uniform(-1, 1, len(index))
+    return Terrain(np.cumsum(np.column_stack([runs + 1.5 * (index % 24 == 6), rises]), axis=0))
+
+
+def sole_depth(model: Model, q: np.ndarray, terrain: Terrain) -> float:
+    """How far inside the ground the deepest drawn sole is, found apart from the engine."""
+    feet = [index for index, segment in enumerate(model.segments) if segment.sole]
+    sole, placed = model.soles[0], pose(model, q)
+    heel_and_toe = shoe_outline(model.segments[feet[0]])[[0, 10]] - sole.center
+    arc = rotate(np.linspace(*np.arcsin(heel_and_toe[:, 0] / sole.radius), 30), (0, -sole.radius))
+    points = placed.sole_centers[:, :, None] + rotate(placed.angles[:, feet, None], arc)
+    points, deepest = points.reshape(-1, 2), 0.0
+    below = terrain.height(points[:, 0]) - points[:, 1]
+    for index in np.argsort(-below)[: np.count_nonzero(below > 1e-6)]:
+        if below[index] <= deepest:  # the nearest way out is no longer than straight up
+            break
+        line = terrain.between(*points[index, 0] + (-1.0, 1.0)) - points[index]
+        starts, edges = line[:-1], np.diff(line, axis=0)
+        along = np.clip(-(starts * edges).sum(axis=1) / (edges**2).sum(axis=1), 0, 1)
+        deepest = max(deepest, np.hypot(*(starts + along[:, None] * edges).T).min())
+    return deepest
+
+
 def run(settings: dict[str, Any], action: str, steps: int, seed: int) -> Findings:
     """Step a batch until this many steps, resets apart, have been checked."""
     envs = gym.make_vec("stridegym/Runner-v0", num_envs=RUNNERS, **settings)
@@ -90,11 +121,17 @@ def run(settings: dict[str, Any], action: str, steps: int, seed: int) -> Finding
         found.not_finite += np.count_nonzero(~np.isfinite(observations.sum(axis=1) + rewards))
         found.diverged += np.count_nonzero(diverged)
 
-        forces = batch.rows(sheet.NOW.force, 4)[~diverged]
-        along, up = forces[:, ::2], forces[:, 1::2]
+        forces = envs.sole_forces[~diverged]
+        if terrain := settings.get("terrain"):
+            normals = np.stack([batch.rows(leg + sheet.LEG.normal, 2) for leg in sheet.LEGS], 1)
+            forces = rotate(np.arctan2(*normals[~diverged].T).T, forces)
+            is_whole = ~np.isin(info["reason"], ("diverged", "tripped", "gap"))
+            depths = sole_depth(model, envs.q[is_whole], terrain)
+        else:
+            depths = -sole_gaps(model, envs.q[~diverged])
+        along, up = forces[..., 0], forces[..., 1]
         grip = batch.rows(sheet.FRICTION, 1)[~diverged] * up
-        gaps = sole_gaps(model, envs.unwrapped.q[~diverged])
-        found.depth = np.max(-gaps, initial=found.depth)
+        found.depth = np.max(depths, initial=found.depth)
         found.pull = np.max(-up, initial=found.pull)
         found.beyond_friction = np.max(np.abs(along) - grip, initial=found.beyond_friction)
 
@@ -111,14 +148,22 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--steps", type=int, default=10_000_000)
     parser.add_argument("--seed", type=int, default=0)
-    args = parser.parse_args()
-    cases = list(itertools.product(SETTINGS, ACTIONS))
-    print(f"{'':30}    steps episodes diverged not finite depth, mm  pull, N grip, N work/median")
+    parser.add_argument("--terrain", action="store_true", help="run on the hardest ground")
+    args, settings = parser.parse_args(), SETTINGS
+    if args.terrain:
+        grounds = {"course": Terrain.course(args.seed), "rubble": rubble(args.seed)}
+        settings = {
+            f"{kind}, {name}": values | {"terrain": terrain, "start_x": (200.0, 295.0)}
+            for kind, terrain in grounds.items()
+            for name, values in SETTINGS.items()
+        }
+    cases = list(itertools.product(settings, ACTIONS))
+    print(f"{'':38}    steps episodes diverged not finite depth, mm  pull, N grip, N work/median")
     results = []
     for name, action in cases:
-        results.append(found := run(SETTINGS[name], action, args.steps // len(cases), args.seed))
+        results.append(found := run(settings[name], action, args.steps // len(cases), args.seed))
         print(
-            f"{name + ', ' + action:30}{found.work.total():9}{found.episodes:9}{found.diverged:9}"
+            f"{name + ', ' + action:38}{found.work.total():9}{found.episodes:9}{found.diverged:9}"
             f"{found.not_finite:11}{1e3 * found.depth:10.3f}{abs(found.pull):9.1g}"
             f"{abs(found.beyond_friction):8.1g}{found.work_ratio:12.1f}"
             f"{'' if found.acceptable else '  FAIL'}",

@@ -13,13 +13,16 @@ from stridegym.agents.learning.evaluation import evaluate
 from stridegym.agents.learning.folder import RunFolder
 from stridegym.agents.learning.training import train
 from stridegym.core.files import atomic_path
-from stridegym.envs.task import load_setup
+from stridegym.envs.task import Task, load_setup
 
 POLICIES = {f"ppo-{preset}": ("ppo", env_id) for env_id, preset in ENVIRONMENTS.items()}
 POLICIES["sac-runner"] = ("sac", "stridegym/Runner-v0")
+POLICIES["ppo-terrain-blind"] = ("ppo", "stridegym/RunnerTerrain-v0")
 EPISODES = 100
 HARDER = {"ppo-synergy": {"push_impulse": (5.0, 30.0), "start_noise": 0.03}}
 """Trained with these, and scored without. A runner in a pack must take a shove."""
+CHANGED = {"ppo-terrain-blind": {"observations": Task().observations}}
+"""Trained and scored with these. A runner without the scan shows what the scan is worth."""
 
 
 def main() -> None:
@@ -29,16 +32,16 @@ def main() -> None:
     args = parser.parse_args()
     for name in args.only:
         (algorithm, env_id), folder = POLICIES[name], args.runs / name
-        resume, harder = RunFolder.holds_run(folder), HARDER.get(name)
-        outcome = train(folder, env_id, algorithm, env_settings=harder, resume=resume)
+        resume, changes = RunFolder.holds_run(folder), CHANGED.get(name, {})
+        settings = changes | HARDER.get(name, {})
+        outcome = train(folder, env_id, algorithm, env_settings=settings, resume=resume)
         if not outcome.finished:
             raise SystemExit(f"Stopped during {name}. Run this again to go on.")
         best = outcome.run.best_policy()
         with atomic_path(configs.ROOT / "policies" / f"{name}.npz", overwrite=True) as temporary:
             shutil.copyfile(best, temporary)
-        score = evaluate(
-            Policy.load(best), load_setup(ENVIRONMENTS[env_id], None, {}), EPISODES, first_seed=0
-        )
+        setup = load_setup(ENVIRONMENTS[env_id], None, changes)
+        score = evaluate(Policy.load(best), setup, EPISODES, first_seed=0)
         print(
             f"{name}: {score.survival * EPISODES:.0f} of {EPISODES} unseen episodes, return "
             f"{score.mean_return:.0f}, speed error {score.speed_error:.2f} m/s",

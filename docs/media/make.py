@@ -3,9 +3,9 @@
 python docs/media/make.py
 """
 
+import itertools
 import sys
 import tempfile
-from collections.abc import Iterator
 from pathlib import Path
 
 import gymnasium
@@ -17,7 +17,6 @@ from stridegym.editor import window as editor_window
 from stridegym.editor.document import Document
 from stridegym.editor.reference import Reference
 from stridegym.envs.drawing import pygame
-from stridegym.envs.scene import Scene
 from stridegym.runs import Run
 
 MEDIA = Path(__file__).resolve().parent
@@ -36,19 +35,12 @@ def save_window(name: str) -> None:
 
 
 def animation() -> None:
-    """LQR takes a shove and recovers. It lasts whole strides, so that it loops smoothly."""
-    run = lqr_run("Runner-v0")
-    run.options = {"phase": 0.0, "noise": 0.0}
-
-    def shoved() -> Iterator[Scene]:
-        for frame, scene in enumerate(run.scenes(seed=0)):
-            if scene.caption:
-                raise RuntimeError("The runner fell. Use a smaller shove.")
-            if frame == 50:
-                run.runner.push((35.0, 0.0))
-            yield scene
-
-    video.write(shoved(), MEDIA / "runner.gif", 5 * run.runner.stride.period, overwrite=True)
+    """The shipped policy on a course, from 100 m: the first seed on which it lasts the film."""
+    env, seconds = gymnasium.make("stridegym/RunnerTerrain-v0", start_x=(100.0, 101.0)), 7
+    run = Run(env, load_controller("ppo", env))
+    films = (list(itertools.islice(run.scenes(seed), 60 * seconds)) for seed in range(20))
+    scenes = next(film for film in films if not film[-1].caption)
+    video.write(scenes, MEDIA / "runner.gif", seconds, overwrite=True)
 
 
 def editor(desktop: Desktop) -> None:
