@@ -110,7 +110,7 @@ def random_requests(count: int, seed: int, episodes: int) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--episodes", type=int, default=EPISODES, help="of LQR, on each stride")
-    parser.add_argument("--requests", type=int, default=10, help="of random speed, slope and build")
+    parser.add_argument("--requests", type=int, default=6, help="of random speed, slope and build")
     parser.add_argument("--seed", type=int, default=0)
     args, runner = parser.parse_args(), Model.load()
     for_forces = [solved(runner, FORCE_SPEED, slope, args.episodes) for slope in FORCE_SLOPES]
