@@ -83,13 +83,7 @@ class Player:
         elif is_click(event) and self._stage.collidepoint(event.pos):
             self._drag = [event.pos, event.pos]
             if isinstance(self.run, PackRun):
-                camera = camera_for(self.scene, self._stage.size)
-                self.run.focus = int(
-                    np.abs(
-                        camera.pixels(self.run.pack.runners.q[:, :2])[:, 0] - event.pos[0]
-                    ).argmin()
-                )
-                self.scene = replace(self.run.pack.scene(self.run.focus), time=self.scene.time)
+                self._focus(self.run, event.pos[0])
         elif event.type == pygame.MOUSEMOTION and self._drag:
             self._drag[1] = event.pos
         elif is_release(event) and self._drag:
@@ -97,6 +91,12 @@ class Player:
             self._drag = []
             if any(impulse):
                 self.scene = replace(self.scene, push=impulse)
+
+    def _focus(self, run: PackRun, x: int) -> None:
+        """On the runner who is drawn nearest to a column of pixels."""
+        hips = camera_for(self.scene, self._stage.size).pixels(run.pack.runners.q[:, :2])
+        run.focus = int(np.abs(hips[:, 0] - x).argmin())
+        self.scene = replace(run.pack.scene(run.focus), time=self.scene.time)
 
     def _impulse(self) -> tuple[float, float]:
         """The shove whose arrow is as long as the drag, N s."""

@@ -6,13 +6,11 @@ Runs are kept in a folder, so the script goes on where it was stopped.
 import argparse
 from pathlib import Path
 
-import numpy as np
-
 from stridegym.agents.learning.folder import RunFolder
 from stridegym.agents.learning.training import train
 from stridegym.agents.scoreboard import benchmark
 
-SCORES = {"survival": 100, "return": 1, "push": 1, "weakest_push": 1}
+SCORES = ("survival", "return", "push", "weakest_push")
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
@@ -33,7 +31,7 @@ if __name__ == "__main__":
             ).finished:
                 raise SystemExit("Stopped. Run this again to go on.")
             scores = benchmark(folder, episodes=args.episodes).entries[0].scores
-            cells = [np.multiply(scores[name], unit) for name, unit in SCORES.items()]
+            cells = [scores[name] for name in SCORES]
             texts = [
                 f"{v:.0f}" + f" ({low:.0f}–{high:.0f})" * bool(high > low) for v, low, high in cells
             ]

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 MOST = 16
 VIDEO_SECONDS = 24.0
-_SHOVE = -40.0  # N s
+_SHOVE = -35.0  # N s
 _SHOVE_TIME = 0.6  # of a video
 
 
