@@ -128,7 +128,7 @@ class Pack(VectorWrapper):
         members = tuple(runners.runner(index).scene() for index in range(self.num_envs))
         own = replace(members[focus], ghost=None, sole_forces=None, commanded_speed=self.speed)
         return PackScene(
-            **vars(own) | {"speed": float(np.mean([member.speed or 0.0 for member in members]))},
+            **vars(replace(own, speed=float(np.mean([member.speed or 0.0 for member in members])))),
             members=members,
             phases=tuple(runners.phase),
             places=tuple(runners.q[:, 0] - self.place_errors),
