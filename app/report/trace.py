@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from stridegym.agents.controllers.controller import takes_torques
 from stridegym.core.body.model import Model
 from stridegym.core.engine.sheet import FRAME
 from stridegym.core.errors import DivergenceError
@@ -129,7 +130,10 @@ class Trace:
 def _commands(runner: RunnerEnv, action: np.ndarray) -> list[np.ndarray]:
     """For each frame of the coming action, its torques at `RATE`, without any impedance."""
     frames = round(runner.dt / FRAME)
-    curve = bezier_samples(runner.action_to_torque(action), frames * _PER_FRAME)
+    points = np.zeros((1, len(runner.body.joints)))  # other actions work through the impedance
+    if takes_torques(runner) or not runner.task.stiffness:
+        points = runner.action_to_torque(action)
+    curve = bezier_samples(points, frames * _PER_FRAME)
     pieces = [curve[i * _PER_FRAME : (i + 1) * _PER_FRAME + 1].copy() for i in range(frames)]
     for stride, weight in runner.blended_strides() if runner.task.add_stride_torques else ():
         for frame, piece in enumerate(pieces, stride.frame_at(runner.phase)):

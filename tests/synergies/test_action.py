@@ -4,6 +4,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
+from stridegym import cli
 from stridegym.agents import load_controller, make_env_for
 from stridegym.agents.controllers.controller import NotApplicableError
 from stridegym.agents.scoreboard import benchmark
@@ -69,3 +70,8 @@ def test_cpg_knows_its_own_task():
 def test_controllers_of_torques_do_not_apply(name):
     with pytest.raises(NotApplicableError, match="each joint's torque"):
         load_controller(name, gym.make(ID))
+
+
+def test_it_can_be_reported(tmp_path):
+    assert not cli.main(["report", "ppo", "--env", ID, "--out", f"{tmp_path}/report.html"])
+    assert (tmp_path / "report.html").stat().st_size > 10_000
