@@ -1,4 +1,4 @@
-"""Hides knees and ankles in real trials, and compares three ways of filling them in.
+"""Hides knees and ankles in real trials, and compares the ways of filling them in.
 
 Run from the repository's root, with STRIDEGYM_RECORDINGS naming the public recordings:
 `python benchmarks/gaps.py`. It prints the tables of docs/linkage.md, with RMS errors in mm.
@@ -11,7 +11,6 @@ from collections import defaultdict
 from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
-from unittest.mock import patch
 
 import numpy as np
 from scipy.interpolate import CubicSpline
@@ -23,7 +22,7 @@ from stridegym.core.recordings.figure.joint_angles import angle_columns, figure_
 from stridegym.core.recordings.figure.mapping import read_mapping
 from stridegym.core.recordings.figure.parts import find_sources, locate_parts
 from stridegym.core.recordings.formats import read_points
-from stridegym.core.recordings.gaps import BONES, fill_joints, filling
+from stridegym.core.recordings.gaps import BONES, fill_joints
 from stridegym.core.recordings.signals import is_seen, runs
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
@@ -110,8 +109,7 @@ def hide(
 def splines(path: np.ndarray, rate: float) -> dict[str, np.ndarray]:
     """The cubic through the seen frames, and the readers' smoothing quintic without its limit."""
     seen, frames = is_seen(path), np.arange(len(path))
-    with patch.object(signals, "LONGEST_GAP", 10.0):
-        quintic = signals.fill_gaps(path, rate, Options().cutoff)
+    quintic = signals.fill_gaps(path, rate, Options().cutoff, longest=10.0)
     return {
         "cubic": CubicSpline(frames[seen], path[seen])(frames, extrapolate=False),
         "quintic": quintic,
@@ -147,13 +145,17 @@ def held(trial: Trial, shown: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     return dict(zip(names, places.swapaxes(0, 1), strict=True))
 
 
-def attempt(trial: Trial, masks: dict[str, np.ndarray], rng, errors: dict[str, list]) -> None:
-    """Add each method's squared errors, and the linkage's stretch of thigh and shank."""
+def as_shown(trial: Trial, masks: dict[str, np.ndarray], rng) -> dict[str, np.ndarray]:
     shown = {n: path + rng.normal(0, trial.noise, path.shape) for n, path in trial.paths.items()}
     for name, mask in masks.items():
         shown[name][mask] = np.nan
-    with patch.object(filling, "fill_gaps", lambda path, *_: path):  # the linkage at any length
-        rebuilt = fill_joints(shown, trial.rate).paths
+    return shown
+
+
+def attempt(trial: Trial, masks: dict[str, np.ndarray], rng, errors: dict[str, list]) -> None:
+    """Add each method's squared errors, and the linkage's stretch of thigh and shank."""
+    shown = as_shown(trial, masks, rng)
+    rebuilt = fill_joints(shown, trial.rate, way="rods").paths
     floor = held(trial, shown)
     for name in (name for name in masks if name.endswith(("knee", "ankle"))):
         ways = {"linkage": rebuilt[name], "floor": floor[name], "copy": copied(shown, name, trial)}
@@ -180,6 +182,25 @@ def row(trial: Trial, case: str, joints: tuple[str, ...], lengths, repeats: int)
     cells = [f"{value:.1f}" for value in (rms["linkage"], spline, copy, rms["floor"])]
     cells += [f"{rms['linkage'] / spline:.2f}", f"{stretch:.1f} |"]
     return " | ".join(cells).replace("nan", "none")
+
+
+def choice(title: str, trial: Trial, repeats: int) -> None:
+    """Each way beside the one that the reader chooses, on the first gaps of the other table."""
+    print(f"\n| {title} | Gap, s | Spline | Copy | Rods | Springs | Chosen |")
+    print("|---" * 7 + "|")
+    for joint, seconds in product(("knee", "ankle"), LENGTHS):
+        rng, errors = np.random.default_rng(0), defaultdict(list)
+        for _ in range(repeats):
+            _, masks = hide(trial, "inside", (joint,), seconds, rng)
+            shown, (name,) = as_shown(trial, masks, rng), masks
+            ways = splines(shown[name], trial.rate) | {"copy": copied(shown, name, trial)}
+            for way in ("rods", "springs", None):
+                ways[way] = fill_joints(shown, trial.rate, way=way).paths[name]
+            for way, path in ways.items():
+                errors[way] += list(np.sum((path - trial.paths[name])[masks[name]] ** 2, axis=1))
+        cubic, quintic, *rest = (1000 * np.sqrt(np.nanmean(own)) for own in errors.values())
+        cells = " | ".join(f"{value:.1f}" for value in (min(cubic, quintic), *rest))
+        print(f"| {joint} | {seconds} | {cells} |")
 
 
 def timing(trial: Trial) -> None:
@@ -216,14 +237,17 @@ def main() -> None:
     parser.add_argument("--repeats", type=int, default=24, help="gaps of each joint and length")
     parser.add_argument("--brief", action="store_true", help="only single gaps in the markers")
     parser.add_argument("--time", action="store_true", help="time the filling instead")
+    parser.add_argument("--choice", action="store_true", help="judge the choice of way instead")
     args = parser.parse_args()
     trial = load(*TRIALS[args.trial])
     if args.time:
         timing(trial)
         return
-    table("Markers", trial, args.repeats, args.brief)
-    if not args.brief:
-        table("Video", trial.filmed(), args.repeats, args.brief)
+    for title, own in (("Markers", trial), ("Video", trial.filmed()))[: 1 if args.brief else 2]:
+        if args.choice:
+            choice(title, own, args.repeats)
+        else:
+            table(title, own, args.repeats, args.brief)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """Where free nodes come to rest between a quadratic cost and the pull of their links."""
 
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 from scipy import sparse
@@ -78,10 +79,11 @@ class Network:
         np.add.at(pulls, self._ends, (tensions[:, None] * directions)[:, None] * [[1.0], [-1.0]])
         slope = self._normal @ places + self._slope + pulls[:-1]
         across = tensions / np.where(lengths > 0, lengths, np.inf)
-        try:
-            return -self._solve(links.stiffness(directions, along, across), slope)
-        except LinAlgError:  # a link under compression would buckle, so leave that term out
-            return -self._solve(links.stiffness(directions, along, np.maximum(across, 0)), slope)
+        # A link under compression would buckle, so that term is left out if need be.
+        for sideways in (across, np.maximum(across, 0)):
+            with suppress(LinAlgError):
+                return -self._solve(links.stiffness(directions, along, sideways), slope)
+        return np.zeros_like(places)  # a wild point's pull is beyond the precision of floats
 
     def _solve(self, blocks: np.ndarray, slope: np.ndarray) -> np.ndarray:
         pair = np.concatenate([blocks, -blocks], axis=2)

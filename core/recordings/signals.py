@@ -22,8 +22,10 @@ def is_seen(values: np.ndarray) -> np.ndarray:
     return np.isfinite(values).reshape(len(values), -1).all(axis=1)
 
 
-def smooth(values: np.ndarray, rate: float, cutoff: float) -> np.ndarray:
-    """The quintic smoothing spline of a signal, at its samples, with short gaps bridged.
+def smooth(
+    values: np.ndarray, rate: float, cutoff: float, longest: float = LONGEST_GAP
+) -> np.ndarray:
+    """The quintic smoothing spline of a signal, at its samples, over gaps up to `longest` s.
 
     The spline minimises squared error plus a multiple of its squared third derivative, which
     scales a sine of frequency f by 1 / (1 + (f / cutoff)^6) (Woltring 1986, Adv Eng Softw 8:104).
@@ -31,7 +33,7 @@ def smooth(values: np.ndarray, rate: float, cutoff: float) -> np.ndarray:
     seen = is_seen(values)
     covered = seen.copy()
     for start, stop in runs(~seen):
-        if start > 0 and stop < len(seen) and stop - start <= round(LONGEST_GAP * rate):
+        if start > 0 and stop < len(seen) and stop - start <= round(longest * rate):
             covered[start:stop] = True
     result = np.full(values.shape, np.nan)
     stiffness = (rate / (2 * np.pi * cutoff)) ** 6
@@ -41,11 +43,13 @@ def smooth(values: np.ndarray, rate: float, cutoff: float) -> np.ndarray:
     return result
 
 
-def fill_gaps(values: np.ndarray, rate: float, cutoff: float) -> np.ndarray:
+def fill_gaps(
+    values: np.ndarray, rate: float, cutoff: float, longest: float = LONGEST_GAP
+) -> np.ndarray:
     """The signal as it is, but for short gaps, which take the smoothing spline's values."""
     if is_seen(values).all():
         return values
-    return np.where(np.isfinite(values), values, smooth(values, rate, cutoff))
+    return np.where(np.isfinite(values), values, smooth(values, rate, cutoff, longest))
 
 
 @lru_cache(maxsize=2)  # a recording's signals mostly have one length

@@ -147,3 +147,38 @@ def test_any_pattern_of_gaps_gives_a_true_record_and_no_wild_place(seed):
 def test_bad_input_is_named(paths, rate, words):
     with pytest.raises(InputError, match=words):
         fill_joints(paths, rate)
+
+
+def with_sliding_knee(strides=4.0):
+    """The right knee's marker slides along the thigh by 5 % of it, alike in every stride."""
+    paths = run(strides=strides)
+    slide = 0.05 * np.sin(2 * np.pi * np.arange(len(paths["r_hip"])) / RATE / STRIDE.period)
+    return paths | {"r_knee": paths["r_knee"] + slide[:, None] * (paths["r_knee"] - paths["r_hip"])}
+
+
+def with_straying_knee():
+    """The right knee's marker wanders slowly, and differently in every stride."""
+    paths = run(strides=4.0)
+    times = np.arange(len(paths["r_hip"]))[:, None] / RATE
+    return paths | {"r_knee": paths["r_knee"] + 0.05 * np.sin([7.0, 11.0, 13.0] * times)}
+
+
+@pytest.mark.parametrize(
+    ("make", "name", "seconds", "best"),
+    [
+        (with_sliding_knee, "r_knee", 0.3, "springs"),
+        (with_straying_knee, "r_knee", 0.13, "spline"),
+        (run, "r_ankle", 0.1, "rods"),
+    ],
+)
+def test_the_way_that_measures_best_is_used(make, name, seconds, best):
+    truth = make()
+    shown = without(truth, [name], 1.2, seconds)
+    errors = {
+        way: error(fill_joints(shown, RATE, way=way).paths[name], truth, shown, name)
+        for way in (None, "spline", "rods", "springs")
+    }
+    assert errors[None] == pytest.approx(errors[best], abs=2e-4)
+    assert errors[None] < 0.7 * errors["spline" if best == "rods" else "rods"]
+    (note,) = fill_joints(shown, RATE).notes
+    assert {"springs": "bones that vary", "spline": "spline", "rods": "Rebuilt"}[best] in note

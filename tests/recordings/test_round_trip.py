@@ -120,7 +120,7 @@ def test_video_in_pixels_with_y_down_running_left(tmp_path):
     analysis = read_cycle(path, height=HEIGHT)
     assert error_degrees(analysis.cycle) < 2.0
     assert analysis.cycle.speed == pytest.approx(STRIDE.speed, rel=0.02)
-    assert says(analysis, "Up is -y") and says(analysis, "by a spline in right_knee")
+    assert says(analysis, "Up is -y") and says(analysis, "r_knee 0.67-0.72 s")
 
 
 def test_two_row_header_of_a_pose_tool(tmp_path):
@@ -256,3 +256,11 @@ def test_vicon_export_with_its_rate_and_units_in_the_header(tmp_path):
     rows = np.column_stack([frames, 0 * frames, *paths.values()])
     np.savetxt(tmp_path / "run.csv", rows, "%.3f", ",", header=head, comments="")
     assert error_degrees(read_cycle(tmp_path / "run.csv").cycle) < 1.0
+
+
+def test_a_short_gap_in_a_joints_own_marker_goes_to_the_linkage_if_that_is_better(tmp_path):
+    trial = Trial()
+    markers = trial.plug_in_gait()
+    markers["RANK"][100:112] = np.nan
+    (gap,) = read_cycle(write_trc(tmp_path / "run.trc", trial, markers)).gaps
+    assert (gap.joint, gap.method) == ("r_ankle", "linkage")

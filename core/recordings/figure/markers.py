@@ -8,6 +8,7 @@ from stridegym.core.errors import InputError
 from stridegym.core.recordings.figure import stick, video
 from stridegym.core.recordings.figure.landmarks import FOOT_DOUBT, foot_pointer, head_pointer
 from stridegym.core.recordings.figure.mapping import Mapping
+from stridegym.core.recordings.figure.names import Sources
 from stridegym.core.recordings.figure.padding import without_padding
 from stridegym.core.recordings.figure.parts import check_mapping, find_sources, locate_parts
 from stridegym.core.recordings.figure.size import metres_per_unit
@@ -15,6 +16,7 @@ from stridegym.core.recordings.figure.stick import Figure, Pointer
 from stridegym.core.recordings.figure.vocabulary import SIDES
 from stridegym.core.recordings.formats.points import Points
 from stridegym.core.recordings.gaps import Filled, Gap, fill_joints
+from stridegym.core.recordings.gaps.choosing import SHORTEST_TRIED, TRIED_JOINTS
 from stridegym.core.recordings.options import Options
 from stridegym.core.recordings.signals import fill_gaps
 
@@ -44,6 +46,7 @@ def figure_from_points(
     }
     bridged = replace(points, paths=others | short.paths)
     parts, pose = locate_parts(bridged, sources, static, mapping, notes)
+    reopened = _for_the_linkage(short, sources, parts, rate)
     if not points.rest:
         for mend in (video.in_true_shape, video.without_jumps, video.with_legs_apart):
             parts = mend(parts, notes)
@@ -52,8 +55,11 @@ def figure_from_points(
     metres = metres_per_unit(stick.leg_length(parts), points.unit, is_flat, options, notes)
     parts = {name: path * metres for name, path in parts.items()}
     _keep_rigid_frames(parts, notes)
+    for part, gap in reopened:
+        parts[part][gap.frames] = np.nan
     parts, gaps = _rebuilt(parts, rate, points.start, options.cutoff)
-    gaps += [gap for gap in short.gaps if gap.method]
+    retried = {(gap.joint, gap.start) for _, gap in reopened}
+    gaps += [gap for gap in short.gaps if gap.method and (gap.joint, gap.start) not in retried]
     notes += Filled(parts, tuple(gaps)).notes
 
     names = ["neck", *(f"{side}_{joint}" for side in SIDES for joint in _JOINTS)]
@@ -65,6 +71,26 @@ def figure_from_points(
         is_rig=bool(points.rest),
         gaps=tuple(gaps),
     )
+
+
+def _for_the_linkage(
+    short: Filled, sources: Sources, parts: Paths, rate: float
+) -> list[tuple[str, Gap]]:
+    """The splined gaps of markers that alone are a joint, which the linkage may fill better."""
+    joints = {
+        name: part
+        for part, (name, *more) in sources.items()
+        if part.endswith(TRIED_JOINTS)
+        and not more
+        and np.array_equal(parts[part], short.paths[name], equal_nan=True)
+    }
+    return [
+        (joints[gap.joint], gap)
+        for gap in short.gaps
+        if gap.method
+        and gap.joint in joints
+        and gap.frames.stop - gap.frames.start > SHORTEST_TRIED * rate
+    ]
 
 
 def _rebuilt(parts: Paths, rate: float, start: float, cutoff: float) -> tuple[Paths, list[Gap]]:

@@ -24,6 +24,8 @@ class Gap:
         method: What filled it, or None if it is still NaN.
         guide: For the linkage, what showed how the joint moves: "other strides" of the recording,
             on either side, or else "the default cycle", or else "its bones alone".
+        is_elastic: For the linkage, whether the bones vary as they do in the recording, where
+            markers slide on the skin, instead of keeping their median length.
     """
 
     joint: str
@@ -32,6 +34,7 @@ class Gap:
     end: float
     method: Method
     guide: str | None = None
+    is_elastic: bool = False
 
     def __str__(self) -> str:
         return f"{self.joint} {self.start:.2f}-{self.end:.2f} s"
@@ -50,9 +53,10 @@ class Filled:
         lines = []
         if short := list(dict.fromkeys(gap.joint for gap in self.gaps if gap.method == "spline")):
             lines.append(f"Filled short gaps by a spline in {listed(short)}.")
-        for guide in dict.fromkeys(gap.guide for gap in self.gaps if gap.guide):
-            own = listed([str(gap) for gap in self.gaps if gap.guide == guide])
-            lines.append(f"Rebuilt with bones of fixed length, guided by {guide}: {own}.")
+        for kind in dict.fromkeys((gap.guide, gap.is_elastic) for gap in self.gaps if gap.guide):
+            own = listed([str(gap) for gap in self.gaps if (gap.guide, gap.is_elastic) == kind])
+            bones = "that vary as where they are seen" if kind[1] else "of fixed length"
+            lines.append(f"Rebuilt with bones {bones}, guided by {kind[0]}: {own}.")
         if left := [str(gap) for gap in self.gaps if gap.method is None]:
             lines.append(
                 f"Gaps too long to fill, or with no joint in view, were left out: {listed(left)}."

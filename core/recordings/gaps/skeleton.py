@@ -1,6 +1,7 @@
 """The joints of a recording and the links between them, as arrays."""
 
 from collections.abc import Sequence
+from copy import copy
 
 import numpy as np
 from scipy.sparse.csgraph import shortest_path
@@ -11,6 +12,7 @@ Pair = tuple[str, str]
 
 _OTHER_SIDE = {"r_": "l_", "l_": "r_"}
 _FEWEST_FRAMES = 3  # that show a link, to know its length
+_KEPT = 2.5  # s on either side of a stretch that is hidden for a trial
 
 
 def _on_both_sides(*pairs: Pair) -> tuple[Pair, ...]:
@@ -54,7 +56,7 @@ class Skeleton:
         self, paths: dict[str, np.ndarray], rate: float, cutoff: float, bones: Sequence[Pair],
         ties: Sequence[Pair],
     ) -> None:  # fmt: skip
-        self.rate, self.names = rate, list(paths)
+        self.rate, self.cutoff, self.names = rate, cutoff, list(paths)
         numbers = {name: number for number, name in enumerate(paths)}
         self.places = np.stack([_in_space(path) for path in paths.values()], axis=1)
         self.smoothed = np.stack(
@@ -82,6 +84,17 @@ class Skeleton:
         """The frames of a gap, and as many on either side as the recording has."""
         margin = max(round(seconds * self.rate), 2)
         return slice(max(gap.start - margin, 0), min(gap.stop + margin, len(self.places)))
+
+    def hiding(self, joint: int, frames: slice) -> tuple["Skeleton", slice]:
+        """The part around some frames with a joint hidden in them, and their place in that part."""
+        kept, part = self.around(frames, _KEPT), copy(self)
+        gap = slice(frames.start - kept.start, frames.stop - kept.start)
+        part.places, part.smoothed = self.places[kept].copy(), self.smoothed[kept].copy()
+        path = part.places[:, joint]
+        path[gap] = np.nan
+        smoothed = smooth(path, self.rate, self.cutoff)
+        part.smoothed[:, joint] = np.where(np.isnan(smoothed), path, smoothed)
+        return part, gap
 
     def spans(self, frames: slice, ends: np.ndarray) -> np.ndarray:
         """The smoothed vectors to the first ends from the second, NaN if either end is -1."""
