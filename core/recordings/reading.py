@@ -38,7 +38,7 @@ def read_cycle(
     """The mean gait cycle of a recording of running, and what was inferred on the way.
 
     Args:
-        path: A MOT, STO, TRC, C3D, BVH, AMC, DeepMimic or CSV file.
+        path: A MOT, STO, TRC, C3D, BVH, AMC, MVNX, DeepMimic or CSV file.
         height: The runner's height in m, which sizes a file that has no lengths or no unit.
         static: A standing trial, which places the joint centres among cluster markers.
         mapping: A TOML file that names the points or columns to use.

@@ -210,6 +210,8 @@ def test_limits(tmp_path):
         "columns.csv": ("1," * limits.MAX_COLUMNS + "1,1\n") * 3,
         "frames.json": '{"Frames": [' + "[]," * limits.MAX_FRAMES + "[]]}",
         "nested.bvh": f"HIERARCHY\n{nested}MOTION\n",
+        "segments.mvnx": '<segment label="a"/>' * (limits.MAX_BONES + 1),
+        "jump.mvnx": '<segment/><frame index="0"><position>1 2 3</position><frame index="1e9">',
         "jump.csv": "frame,a,b\n0,1,1\n1,1,1\n99999999999,1,1\n",
     }.items():
         (tmp_path / name).write_text(text)

@@ -1,6 +1,7 @@
 """The details of formats that other tools write."""
 
 import json
+import re
 import struct
 
 import numpy as np
@@ -14,6 +15,7 @@ from recordings.writers import (
     write_columns,
     write_deepmimic,
     write_mot,
+    write_mvnx,
 )
 
 from stridegym.core.errors import InputError
@@ -180,3 +182,26 @@ def test_angles_as_sports2d_names_them(tmp_path):
     columns["trunk"] += 90
     cycle = read_cycle(write_columns(tmp_path / "run.csv", columns), height=HEIGHT).cycle
     assert error_degrees(cycle, ["trunk"]) < 1.5
+
+
+def test_mvnx_with_less_or_more_than_usual(tmp_path):
+    path = write_mvnx(tmp_path / "run.mvnx", Trial(rate=60, strides=2))
+    whole = path.read_text()
+    assert error_degrees(read_cycle(path).cycle) < 0.5
+    for text, note in (
+        (whole[: whole.rindex("</position>") - 4], "cut short"),
+        (whole.replace("</position>", " 1 2 3</position>"), "Xsens"),  # a prop
+        (re.sub('(?s)<frame index="3[01]".*?</frame>', "", whole), "short gaps"),
+        (re.sub("<orientation>.*", "", whole), "default cycle"),
+    ):
+        path.write_text(text)
+        analysis = read_cycle(path)
+        assert says(analysis, note) and error_degrees(analysis.cycle, ["r_thigh", "r_shank"]) < 2.0
+    for text, message in (
+        (re.sub("<position>.*", "", whole), "with Position"),
+        (whole + whole, "more than one subject"),
+        (whole.replace("frameRate", "other"), "--rate"),
+    ):
+        path.write_text(text)
+        with pytest.raises(InputError, match=message):
+            read_cycle(path)

@@ -1,16 +1,19 @@
 """Parts are found under any spelling, and where names fail, by the body's shape and motion."""
 
 import re
+from itertools import product
 
 import numpy as np
 import pytest
-from recordings.known_run import HEIGHT, LENGTHS, Trial, error_degrees, says
+from recordings.known_run import HEIGHT, LENGTHS, SIDES, STRIDE, Trial, error_degrees, says
 from recordings.writers import position_columns, write_bvh, write_columns, write_trc
 
 from stridegym.core.errors import InputError
 from stridegym.core.recordings import read_cycle
 from stridegym.core.recordings.figure.names import Index
 from stridegym.core.recordings.figure.vocabulary import BONES, MARKERS, NUMBERED
+
+LEGS = ("r_thigh", "r_shank", "r_foot")
 
 
 @pytest.mark.parametrize(
@@ -124,3 +127,32 @@ def test_an_ankle_without_a_marker_is_placed_over_the_foot(tmp_path):
     columns = {name: own for name, own in position_columns(Trial()).items() if "ankle" not in name}
     analysis = read_cycle(write_columns(tmp_path / "run.csv", columns))
     assert says(analysis, "r_ankle at its usual place") and error_degrees(analysis.cycle) < 1.5
+
+
+def test_a_name_whose_point_does_not_move_as_that_joint_is_passed_over(tmp_path):
+    trial = Trial()
+    markers = trial.plug_in_gait()
+    for side in "RL":  # this lab's epicondyles are the elbow's
+        markers[f"{side}.Epi.Lat"] = markers.pop(f"{side}ELB")
+    analysis = read_cycle(write_trc(tmp_path / "run.trc", trial, markers))
+    assert says(analysis, "R.Epi.Lat, L.Epi.Lat do not move as the knee")
+    assert error_degrees(analysis.cycle, LEGS) < 1.0
+
+
+@pytest.mark.parametrize("form", ["{s}_{segment}_{n}", "{s}{segment}{n}", "Ann:{segment}{n}.{s}"])
+def test_plates_alone_give_the_joints_and_the_feet(tmp_path, form):
+    trial = Trial(noise=0.0005, treadmill=True)
+    joints, corners = trial.joints(), [(0.0, 0.0), (-0.04, -0.05), (0.03, -0.06)]
+    markers = {
+        f"pelvis_{n}": trial.on("trunk", trial.hip, -0.12, 0.1 + y, x)
+        for n, (x, y) in enumerate(corners)
+    }
+    plates = [("thigh", "hip", -0.2), ("shank", "knee", -0.17), ("foot", "ankle", 0.0)]
+    for s, (segment, top, down), (n, (x, y)) in product("rl", plates, enumerate(corners)):
+        path = trial.on(f"{s}_{segment}", joints[f"{s}_{top}"], x - 0.04, y + down, 0.05 * SIDES[s])
+        markers[form.format(s=s.upper(), segment=segment, n=n)] = path
+    analysis = read_cycle(write_trc(tmp_path / "run.trc", trial, markers), height=HEIGHT)
+    assert says(analysis, "plates turn about each other") and says(analysis, "The feet turn as")
+    assert error_degrees(analysis.cycle, LEGS[:2]) < 2.0
+    assert error_degrees(analysis.cycle, LEGS[2:]) < 4.0  # its zero is only known from stance
+    assert analysis.cycle.speed == pytest.approx(STRIDE.speed, rel=0.03)

@@ -52,6 +52,17 @@ def test_a_turn_is_left_out(tmp_path, speed_in_turn):
     assert error_degrees(analysis.cycle) < 1.0
 
 
+def test_uneven_steps_are_left_out(tmp_path):
+    trial = Trial(rate=60, strides=9, treadmill=True)
+    lopsided = np.radians(np.interp(trial.times, [2.4, 2.6], [0, 18]))  # the longer part limps
+    for segment in ("thigh", "shank", "foot"):
+        trial.angles[f"r_{segment}"] = trial.angles[f"r_{segment}"] + lopsided
+        trial.angles[f"l_{segment}"] = trial.angles[f"l_{segment}"] - lopsided
+    analysis = read_cycle(write_columns(tmp_path / "run.csv", position_columns(trial)))
+    assert analysis.stretch[1] < 2.8 and says(analysis, "uneven steps")
+    assert error_degrees(analysis.cycle, LEGS) < 1.0
+
+
 def crouched_walk(period, seconds=4.0):
     """Bent knees and a hip that sinks in mid-stance as a runner's does, but a foot always down."""
     times = np.arange(0.0, seconds, 0.01)

@@ -326,6 +326,36 @@ def write_amc(path, trial):
     return path
 
 
+def write_mvnx(path, trial):
+    """Xsens's segments have x forward and z up, and its quaternions start with w."""
+    joints, upright = trial.joints(), Rotation.from_rotvec([-np.pi / 2, 0, 0])
+    segments = {"Head": ("head", "neck")}
+    for s, word in WORDS.items():
+        for label, segment, start in (
+            ("UpperLeg", "thigh", "hip"),
+            ("LowerLeg", "shank", "knee"),
+            ("Foot", "foot", "ankle"),
+            ("UpperArm", "upper_arm", "shoulder"),
+            ("ForeArm", "forearm", "elbow"),
+            ("Hand", "forearm", "wrist"),
+        ):
+            segments[word + label] = (f"{s}_{segment}", f"{s}_{start}")
+    turns = [trial.lab * about_z(trial.angles[name]) * upright for name, _ in segments.values()]
+    turns = np.hstack([np.roll(turn.as_quat(), 1, axis=1) for turn in turns])
+    places = [trial.lab.apply(joints[name]) for _, name in segments.values()]
+    places = np.hstack([trial.spoil(own, trial.noise) for own in places])
+    lines = ['<?xml version="1.0" encoding="UTF-8"?>', '<mvnx version="4">']
+    lines += [f'<subject label="A" frameRate="{trial.rate:g}">', "<segments>"]
+    lines += [f'<segment label="{label}" id="{n}"/>' for n, label in enumerate(segments, 1)]
+    lines += ["</segments>", "<frames>", '<frame type="tpose"><position>1 2 3</position></frame>']
+    for index, (turn, place) in enumerate(zip(turns, places, strict=True)):
+        lines.append(f'<frame index="{index}" type="normal">')
+        lines += [f"<orientation>{_numbers(turn)}</orientation>"]
+        lines += [f"<position>{_numbers(place)}</position>", "</frame>"]
+    path.write_text("\n".join([*lines, "</frames>", "</subject>", "</mvnx>", ""]))
+    return path
+
+
 WRITERS = {
     "run.mot": write_mot,
     "run.sto": write_sto,
@@ -337,6 +367,7 @@ WRITERS = {
     "run.amc": write_amc,
     "theia.c3d": write_theia,
     "deepmimic.txt": write_deepmimic,
+    "run.mvnx": write_mvnx,
 }
 
 

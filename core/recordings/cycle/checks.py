@@ -9,7 +9,7 @@ from stridegym.core.recordings.cycle.flight import LONGEST_STRIDE
 from stridegym.core.recordings.cycle.phase import Strides
 
 _SHORTEST_STRIDE = 0.35  # s
-_UNLIKE = 0.5  # how far the legs may be from their mean cycle, as a share of its own variation
+UNLIKE = 0.5  # how far the legs may be from their mean cycle, as a share of its own variation
 
 
 def check_period(period: float, is_running: bool) -> None:
@@ -31,7 +31,7 @@ def check_likeness(
         for side, shift in (("r", 0.0), ("l", 0.5)):
             misses.append(signals[f"{side}_{name}"][strides.steady] - curves[name](phase + shift))
     size = np.mean([np.std(curves[name](np.arange(100) / 100)) for name in ("thigh", "shank")])
-    if np.sqrt(np.nanmean(np.square(misses))) > _UNLIKE * size:
+    if np.sqrt(np.nanmean(np.square(misses))) > UNLIKE * size:
         raise InputError(
             "Its steps are too unlike each other to be steady running. Pick a running part with "
             "--window, or average it as it is with --gait run."

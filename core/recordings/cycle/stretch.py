@@ -5,13 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import median_filter
 
-from stridegym.core.recordings.cycle import flight
+from stridegym.core.recordings.cycle import checks, flight
 from stridegym.core.recordings.cycle.phase import Strides
 from stridegym.core.recordings.signals import typical
 
 _STEP = 0.25  # of a stride, between the starts of the strides that are compared
+_SAMPLES = 24  # of a stride, at which its legs are compared
+_LEG = ("thigh", "shank")
 _SEEN = 0.9  # of a stride's frames, that show a whole leg
 _STRAIGHT = np.radians(12.0)  # of turning in a stride
+_UNEVEN = 0.7 * checks.UNLIKE  # as in braking; a stretch of such strides would be refused
 _SLOWEST = 1.0  # m/s
 _QUICKEST = 0.4  # s a stride; quicker ones are the stutter before a turn
 # The knees' usual bend is about 15° in walking, 40° in running, and none or less going sideways.
@@ -41,6 +44,8 @@ class _Measures:
         planted: The share of it for which a foot is planted.
         steps: The hip's mean speed in its first half and in its second, m/s, a row each.
         turn: How far the heading ranges, rad.
+        unlike: How far each leg is from the mean of both, half a stride apart, as a share of its
+            own variation.
     """
 
     starts: np.ndarray
@@ -52,6 +57,7 @@ class _Measures:
     planted: np.ndarray
     steps: np.ndarray
     turn: np.ndarray
+    unlike: np.ndarray
 
 
 def steady_stretch(
@@ -73,6 +79,7 @@ def steady_stretch(
         ("is not running", sweeps & (measures.bend > _LEAST_BEND)),
         ("is not running", flies | is_running),
         ("turns", measures.turn < _STRAIGHT),
+        ("has uneven steps", ~(measures.unlike > _UNEVEN)),
     ):
         if reason == "turns" and not (usable & passes).any():
             passes = measures.turn < measures.turn[usable].min() + _STRAIGHT
@@ -115,7 +122,19 @@ def _measure(
         swing, bend = _deviation(thighs[legs, own]), typical(knees[legs, own])
         rows.append([has_leg[own].mean(), swing, bend, *sweep, turn])
     seen, swing, bend, speed, planted, turn = np.array(rows).T
-    return _Measures(starts, ends[1] - ends[0], seen, swing, bend, speed, planted, steps, turn)
+    duration, unlike = ends[1] - ends[0], _unlikeness(starts, phase, signals)
+    return _Measures(starts, duration, seen, swing, bend, speed, planted, steps, turn, unlike)
+
+
+def _unlikeness(starts: np.ndarray, phase: np.ndarray, signals: Signals) -> np.ndarray:
+    """For each stride, NaN unless it shows both legs throughout."""
+    shares = np.arange(_SAMPLES) / _SAMPLES
+    right, left = (
+        np.array([np.interp(starts[:, None] + at, phase, signals[side + n]) for n in _LEG])
+        for side, at in (("r_", shares), ("l_", (shares + 0.5) % 1))
+    )
+    size = np.std((right + left) / 2, axis=2).mean(axis=0)
+    return np.sqrt(np.mean((right - left) ** 2, axis=(0, 2))) / np.maximum(2 * size, 1e-9)
 
 
 def _deviation(values: np.ndarray) -> float:

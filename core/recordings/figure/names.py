@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from functools import cache
 
 from stridegym.core.errors import InputError
-from stridegym.core.recordings.figure.vocabulary import NUMBERED, PLACES, Vocabulary
+from stridegym.core.recordings.figure.vocabulary import NUMBERED, PLACES, PLATES, Vocabulary
 
 Sources = dict[str, tuple[str, ...]]
 
@@ -28,6 +28,7 @@ _ENDING = re.compile(r"/value$|[(\[_ ](deg|degrees|rad|radians|°|m|cm|mm)[)\]]?
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[^\W\d_A-Z]+|\d+")
 _FEWEST_PARTS = 3  # under a prefix, for it to be a runner's name
 _LONGEST_NAME = 200
+_LARGEST_PLATE = 12
 
 
 class Index:
@@ -92,6 +93,24 @@ def numbered(names: Iterable[str]) -> tuple[str, dict[str, str]]:
     tool, parts = NUMBERED[count]
     labels = dict(enumerate(parts.split(), first))
     return tool, {name: labels[number] for number, name in own.items() if labels[number] != "-"}
+
+
+def on_segments(names: Iterable[str]) -> dict[str, list[str]]:
+    """The names that say no more than a segment, by keys such as "r_thigh" and "pelvis"."""
+    found = defaultdict(list)
+    for name in names:
+        words = _words(name.rpartition(":")[2])
+        side = next((word for word in words if word in _SIDES), "")
+        text = "".join(word for word in words if word != side)
+        if not side and text[:1] in _SIDES:
+            side, text = text[0], text[1:]
+        for segment, starts in PLATES.items():
+            if re.match(starts, text):
+                is_sided = side and segment != "pelvis"
+                found[f"{_SIDES[side]}_{segment}" if is_sided else segment].append(name)
+    return {
+        key: own[:_LARGEST_PLATE] for key, own in found.items() if "_" in key or key == "pelvis"
+    }
 
 
 def _words(name: str) -> list[str]:

@@ -1,9 +1,11 @@
 """Which of a file's points give each part of the body: by name, by hierarchy, or by motion."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from stridegym.core.errors import InputError, unknown
-from stridegym.core.recordings.figure import hierarchy, stick, unnamed
+from stridegym.core.recordings.figure import hierarchy, plates, stick, unnamed
 from stridegym.core.recordings.figure.landmarks import locate
 from stridegym.core.recordings.figure.mapping import Mapping
 from stridegym.core.recordings.figure.names import Index, Sources, numbered
@@ -23,6 +25,7 @@ Paths = dict[str, np.ndarray]
 _LEG = ("hip", "knee", "ankle")
 _PELVIS = ("r_asis", "l_asis", "r_psis", "l_psis")
 _STATIC_HINT = "If the legs carry only clusters, give the standing trial with --static. "
+_LOOSE = 0.4  # of a bone's length, by which it cannot range
 _SELDOM = 0.12  # of the frames that show a usual point; as a marker that was taken off or fell
 
 
@@ -31,7 +34,8 @@ def find_sources(points: Points, mapping: Mapping, notes: list[str]) -> Sources:
     counts = {name: is_seen(path).sum() for name, path in points.paths.items()}
     least = _SELDOM * np.percentile(list(counts.values()) or [0], 75)
     mapped = {Index(counts).find(name) for names in mapping.points.values() for name in names}
-    index = Index(name for name, count in counts.items() if count >= least or name in mapped)
+    usable = [name for name, count in counts.items() if count >= least or name in mapped]
+    index = Index(usable)
     # The kind matters: a rig's "RightShoulder" is a collar bone.
     as_markers = index.match(MARKERS, mapping.points, is_strict=not points.parents)
     as_bones = index.match(BONES, {}, is_strict=False)
@@ -43,7 +47,7 @@ def find_sources(points: Points, mapping: Mapping, notes: list[str]) -> Sources:
             notes.append(f"Told from the skeleton's shape: {listed(found, 16)} (--mapping).")
         return sources
     if _has_leg(as_markers, _LEG[1:]) or any(part in as_markers for part in _PELVIS):
-        return as_markers
+        return _believed(as_markers, usable, points.paths, mapping, notes)
     if _has_leg(as_bones | given, _LEG[1:]):
         return as_bones | given
     tool, labels = numbered(points.paths)
@@ -52,6 +56,33 @@ def find_sources(points: Points, mapping: Mapping, notes: list[str]) -> Sources:
     names = {label: name for name, label in labels.items()}
     counted = Index(names).match(MARKERS, {}).items()
     return as_markers | {part: tuple(names[n] for n in own) for part, own in counted} | given
+
+
+def _believed(
+    sources: Sources, names: list[str], paths: Paths, mapping: Mapping, notes: list[str]
+) -> Sources:
+    """The sources, but the next best for a joint whose points do not move as a leg's.
+
+    A name can mean two things: an epicondyle is at the knee in one lab and the elbow in another.
+    """
+    if not (strain := _strain(sources, paths)) > _LOOSE:
+        return sources
+    for joint in _LEG:
+        doubted = [name for side in SIDES for name in sources.get(f"{side}_{joint}", ())]
+        rest = Index(name for name in names if name not in doubted)
+        other = rest.match(MARKERS, mapping.points, is_strict=False)
+        is_mapped = any(f"{side}_{joint}" in mapping.points for side in SIDES)
+        if not is_mapped and _strain(other, paths) < strain / 2:
+            notes.append(f"{listed(doubted)} do not move as the {joint}, and are not used.")
+            return other
+    return sources
+
+
+def _strain(sources: Sources, paths: Paths) -> float:
+    """The range of the thigh's or shank's length as a share of it, or NaN without a whole leg."""
+    parts = locate(paths, sources)
+    sizes = [np.linalg.norm(stick.spans(parts, *ends), axis=1) for ends in pairwise(_LEG)]
+    return float(np.max([spread(own) / (typical(own) or np.nan) for own in sizes]))
 
 
 def check_mapping(mapping: Mapping, points: Points, static: Points | None) -> None:
@@ -76,7 +107,15 @@ def locate_parts(
     elif not all(f"{side}_{joint}" in parts for side in SIDES for joint in _LEG):
         parts = _with_unnamed(parts, paths, sources, notes)
     _require_leg(parts, list(points.paths), "" if points.rest or static else _STATIC_HINT)
+    if not points.rest and (feet := plates.feet(parts, _unused(paths, sources))):
+        notes.append("The feet turn as the markers on them do, as none is named a toe (--mapping).")
+        parts |= feet
     return parts, pose
+
+
+def _unused(paths: Paths, sources: Sources) -> Paths:
+    used = {name for names in sources.values() for name in names}
+    return {name: path for name, path in paths.items() if name not in used}
 
 
 def _has_leg(parts: Sources, joints: tuple[str, ...]) -> bool:
@@ -85,13 +124,14 @@ def _has_leg(parts: Sources, joints: tuple[str, ...]) -> bool:
 
 def _with_unnamed(parts: Paths, paths: Paths, sources: Sources, notes: list[str]) -> Paths:
     """The parts, and those of the legs that the motion of the other markers gives."""
-    used = {name for names in sources.values() for name in names}
-    others = {name: path for name, path in paths.items() if name not in used}
-    origins = []
+    others, origins = _unused(paths, sources), []
     if not stick.both(parts, "hip") and (back := unnamed.sacrum(parts, others)):
         parts = locate(parts | back, {name: (name,) for name in parts | back})
         origins.append("the sacrum")
     joints, more = unnamed.leg_joints(parts, others)
+    if between := plates.joints_between(parts | joints, others):
+        joints |= between
+        more.append(f"{', '.join(between)} where the segments' plates turn about each other")
     if origins := origins + more:
         notes.append(f"Told from the markers' motion: {'; '.join(origins)} (--static, --mapping).")
     return parts | joints

@@ -132,6 +132,14 @@ ANGLES = _vocabulary(
     },
 )
 
+# How the names of a plate's markers begin, after the side.
+PLATES = {
+    "pelvis": "pel|sacr",
+    "thigh": "th|fem",
+    "shank": "sha|shi|sk|ti|tb",
+    "foot": "foot|ft|shoe",
+}
+
 # Pose tools that only number their landmarks, by how many they have. "-" is one that is not used.
 NUMBERED = {
     33: (

@@ -9,11 +9,24 @@ from stridegym.core.recordings.formats.bvh import read_bvh
 from stridegym.core.recordings.formats.c3d import read_c3d
 from stridegym.core.recordings.formats.columns import read_columns
 from stridegym.core.recordings.formats.deepmimic import read_deepmimic
+from stridegym.core.recordings.formats.mvnx import read_mvnx
 from stridegym.core.recordings.formats.points import Points
 from stridegym.core.recordings.limits import MAX_BYTES
 from stridegym.core.recordings.options import Options
 
-SUFFIXES = (".mot", ".sto", ".trc", ".csv", ".tsv", ".txt", ".c3d", ".bvh", ".amc", ".json")
+SUFFIXES = (
+    ".mot",
+    ".sto",
+    ".trc",
+    ".csv",
+    ".tsv",
+    ".txt",
+    ".c3d",
+    ".bvh",
+    ".amc",
+    ".json",
+    ".mvnx",
+)
 
 
 def read_points(path: PathLike, options: Options, notes: list[str]) -> Points:
@@ -32,6 +45,8 @@ def read_points(path: PathLike, options: Options, notes: list[str]) -> Points:
     head = text[:1000].lstrip().upper()
     if suffix == ".bvh" or head.startswith("HIERARCHY"):
         return read_bvh(text, bool(in_radians), notes)
+    if suffix == ".mvnx":
+        return read_mvnx(text, notes)
     if suffix == ".json" or head.startswith("{"):
         return read_deepmimic(text, options.rate, notes)
     return read_columns(path, text, options.rate, notes)

@@ -53,7 +53,9 @@ def read_c3d(path: PathLike, notes: list[str]) -> Points:
         first, count = _frame_range(file, parameters)
         rate = _number(parameters, "POINT:RATE") or float(file.floats(20, 1)[0])
         paths = _read_markers(file, parameters, count, notes) if file.words(2, 1)[0] else {}
-        if joints := joints_of_segments(_read_poses(file, parameters, count, notes), notes):
+        if joints := joints_of_segments(
+            _read_poses(file, parameters, count, notes), "Theia3D", notes
+        ):
             paths, rate = joints, rate * (_number(parameters, "ROTATION:RATIO") or 1)
     if not paths:
         raise InputError("It holds no labelled markers or segments. Export the trajectories too.")

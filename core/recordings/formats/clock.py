@@ -34,7 +34,7 @@ def evenly_timed(
     if rate is not None or times is None:
         values = table.values
         if frames is not None and (np.diff(frames) >= 1).all():
-            values = _spread_out(values, np.rint(frames - frames[0]))
+            values = spread_out(values, np.rint(frames - frames[0]))
         return values, 0.0, rate or (stated if stated > 0 else None)
 
     timed = np.isfinite(times)
@@ -59,7 +59,7 @@ def on_even_times(
         index = np.concatenate([[0], np.cumsum(counts)])
         step, start = np.polyfit(index, times, 1)
         if np.abs(start + step * index - times).max() < max(0.1 * step, rounding):
-            return _spread_out(values, index), times[0], 1 / step
+            return spread_out(values, index), times[0], 1 / step
     if stated > 0 and abs(np.ptp(times) - len(steps) / stated) < 0.011:
         return values, times[0], stated
     rate = min(1 / usual, _RESAMPLED_RATE)
@@ -84,7 +84,7 @@ def _column(table: Table, pattern: re.Pattern[str]) -> np.ndarray | None:
     return next((column for column in found if np.isfinite(column).any()), None)
 
 
-def _spread_out(values: np.ndarray, index: np.ndarray) -> np.ndarray:
+def spread_out(values: np.ndarray, index: np.ndarray) -> np.ndarray:
     """The rows at their frame numbers, so that dropped frames become gaps."""
     count = int(index[-1]) + 1
     if count == len(values):

@@ -23,7 +23,9 @@ _FIXED = {
 }
 
 
-def joints_of_segments(poses: dict[str, np.ndarray], notes: list[str]) -> dict[str, np.ndarray]:
+def joints_of_segments(
+    poses: dict[str, np.ndarray], tool: str, notes: list[str]
+) -> dict[str, np.ndarray]:
     """The joints' paths, from a 4 × 4 matrix a frame for each segment; none without a leg."""
     poses = {name.lower().removesuffix("_4x4"): own for name, own in poses.items()}
     shanks = [
@@ -33,7 +35,7 @@ def joints_of_segments(poses: dict[str, np.ndarray], notes: list[str]) -> dict[s
     ]
     if not shanks:
         return {}
-    notes.append("Joints are from the file's segment poses, as Theia3D writes them.")
+    notes.append(f"Joints are from the file's segment poses, as {tool} writes them.")
     size = typical(np.concatenate(shanks))
     return marker_paths(
         {
