@@ -12,10 +12,11 @@ ENVIRONMENTS = {
     "stridegym/RunnerGuided-v0": "guided",
     "stridegym/RunnerSynergy-v0": "synergy",
     "stridegym/RunnerTerrain-v0": "terrain",
+    "stridegym/RunnerSprint-v0": "sprint",
 }
 """Each id, and the preset in `configs/tasks` that defines it."""
 
-_TIME_LIMITS = {"terrain": 6000}  # actions
+_TIME_LIMITS = {"terrain": 6000, "sprint": 2400}  # actions
 
 for _id, _preset in ENVIRONMENTS.items():
     gymnasium.register(

@@ -17,7 +17,7 @@ from stridegym.envs.scene import Scene, is_down
 from stridegym.envs.single import RunnerEnv
 from stridegym.pack_run import PackRun
 
-_LONGEST_FALL, _REST = 120, 45  # frames
+_LONGEST_FALL, _REST, _PHOTO_FINISH = 120, 45, 90  # frames
 
 
 @dataclass(eq=False)
@@ -65,7 +65,7 @@ class Run:
         return observation, "fell" if has_fallen else ""
 
     def scenes(self, seed: int) -> Iterator[Scene]:
-        """An episode, a scene each 1/60 s. If it ends, the body goes limp and falls.
+        """An episode, a scene each 1/60 s. If it is lost, the body goes limp and falls.
 
         On a terrain it stops where it strikes the ground, as walls would not hold it.
         """
@@ -79,7 +79,11 @@ class Run:
             waiting.clear()
         last = self.runner.scene()
         caption = f"{ending.capitalize()} at {last.time:.2f} s"
-        yield from self._fall(replace(last, ghost=None, push=None, scan=None, caption=caption))
+        last = replace(last, ghost=None, push=None, scan=None, caption=caption)
+        if ending in self.runner.setup.successes:
+            yield from itertools.repeat(last, _PHOTO_FINISH)
+        else:
+            yield from self._fall(last)
 
     def _fall(self, scene: Scene) -> Iterator[Scene]:
         model = self.runner.model

@@ -35,7 +35,9 @@ class NotApplicableError(InputError):
 def require_stride(env: RunnerEnv, name: str) -> None:
     """Raise `NotApplicableError` if there is no stride for the controller `name` to follow."""
     if not env.setup.strides:
-        raise NotApplicableError(f"{name} follows a stride, and this task has none. Use a policy.")
+        raise NotApplicableError(
+            f"{name} follows a stride, and this task has none. Use a policy, such as ppo."
+        )
 
 
 def takes_torques(env: RunnerEnv) -> bool:

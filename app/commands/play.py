@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from stridegym.pack_run import PackRun
     from stridegym.runs import Run
 
-_VIDEO_SECONDS = 10.0
+_VIDEO_SECONDS, _RACE_SECONDS = 10.0, 30.0
 
 
 class _Default(str):
@@ -40,7 +40,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--seconds",
         type=float,
         metavar="S",
-        help=f"how long to play (default: {_VIDEO_SECONDS:g} of video; a window until closed)",
+        help=f"how long to play (default: {_VIDEO_SECONDS:g} of video, or a race to its end within "
+        f"{_RACE_SECONDS:g}; a window until closed)",
     )
     add("--overwrite", action="store_true", help="replace the video if it exists")
     pack_options.add_arguments(parser)
@@ -81,10 +82,11 @@ def _film(args: argparse.Namespace) -> None:
     from stridegym import runs, video
 
     refuse_existing(args.video, args.overwrite)
-    scenes = runs.scenes(_subject(args), args.seed)
-    wanted = _video_seconds(args)
-    seconds = video.write(scenes, args.video, wanted, args.overwrite)
-    early = " The episode ended early." * (seconds < wanted - 0.05)
+    subject = _subject(args)
+    goals = subject.runner.setup.successes if isinstance(subject, runs.Run) else []
+    wanted = (args.seconds or _RACE_SECONDS) if goals else _video_seconds(args)
+    seconds = video.write(runs.scenes(subject, args.seed), args.video, wanted, args.overwrite)
+    early = " The episode ended early." * (seconds < wanted - 0.05 and not goals)
     print(f"Wrote {args.video} ({seconds:.1f} s).{early}")
 
 

@@ -1,4 +1,4 @@
-"""Make the pictures of the README and of docs/viewing.md. It needs Xvfb, xdotool and chromium.
+"""Make the pictures of the README and of the manual. It needs Xvfb, xdotool and chromium.
 
 python docs/media/make.py
 """
@@ -9,6 +9,7 @@ import tempfile
 from pathlib import Path
 
 import gymnasium
+import numpy as np
 
 from stridegym import cli, player, video
 from stridegym.agents import load_controller
@@ -16,7 +17,7 @@ from stridegym.core import Stride, anatomy
 from stridegym.editor import window as editor_window
 from stridegym.editor.document import Document
 from stridegym.editor.reference import Reference
-from stridegym.envs.drawing import pygame
+from stridegym.envs.drawing import Viewer, pygame
 from stridegym.runs import Run
 
 MEDIA = Path(__file__).resolve().parent
@@ -41,6 +42,19 @@ def animation() -> None:
     films = (list(itertools.islice(run.scenes(seed), 60 * seconds)) for seed in range(20))
     scenes = next(film for film in films if not film[-1].caption)
     video.write(scenes, MEDIA / "runner.gif", seconds, overwrite=True)
+
+
+def sprint() -> None:
+    """The first second, a picture each 0.15 s, and a step near top speed, one each 0.05 s."""
+    env = gymnasium.make("stridegym/RunnerSprint-v0")
+    scenes = list(Run(env, load_controller("ppo", env)).scenes(seed=0))
+    viewer = Viewer(window=False, size=(560, 300))
+    rows = [
+        np.hstack([viewer.pixels(scene)[15:272, 150:410].copy() for scene in row])
+        for row in (scenes[0:63:9], scenes[480:501:3])
+    ]
+    picture = pygame.surfarray.make_surface(np.vstack(rows).swapaxes(0, 1))
+    pygame.image.save(picture, MEDIA / "sprint.png")
 
 
 def editor(desktop: Desktop) -> None:
@@ -77,6 +91,7 @@ def report() -> None:
 
 if __name__ == "__main__":
     animation()
+    sprint()
     report()
     with virtual_desktop() as screen:
         editor(screen)

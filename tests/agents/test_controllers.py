@@ -17,12 +17,14 @@ from stridegym.agents.scoreboard.guard import Guarded
 from stridegym.agents.scoreboard.pushes import survives_push
 from stridegym.core.body.anatomy import JOINTS
 from stridegym.core.errors import InputError
+from stridegym.envs.task import read_task
 
 RUNNER, STRIDE, _, ROBUST = list(ENVIRONMENTS)[:4]
 NAMES = ("replay", "pd", "raibert", "lqr", "mpc")
 NOT_APPLICABLE = (("pd", STRIDE), ("mpc", STRIDE))
 NOT_APPLICABLE += tuple((name, "stridegym/RunnerSynergy-v0") for name in NAMES[2:])
-PAIRS = [(n, env) for n in NAMES for env in ENVIRONMENTS if (n, env) not in NOT_APPLICABLE]
+WITH_STRIDE = [env for env, preset in ENVIRONMENTS.items() if read_task(preset)["stride"]]
+PAIRS = [(n, env) for n in NAMES for env in WITH_STRIDE if (n, env) not in NOT_APPLICABLE]
 
 
 def run(env, controller, steps, seed=0, **options):

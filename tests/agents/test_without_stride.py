@@ -41,7 +41,7 @@ def went_forward(runner, ops):
 @pytest.mark.parametrize("name", ["replay", "pd", "raibert", "lqr", "mpc"])
 def test_those_who_follow_a_stride_do_not_apply(name):
     with pytest.raises(NotApplicableError, match=f"{name} follows a stride"):
-        load_controller(name, gym.make("stridegym/Runner-v0", **BARE))
+        load_controller(name, gym.make("stridegym/RunnerSprint-v0"))
 
 
 def test_a_success_is_completed_and_timed_and_nothing_needs_a_stride(tmp_path):

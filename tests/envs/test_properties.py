@@ -3,6 +3,7 @@
 import copy
 import pickle
 import warnings
+from dataclasses import replace
 
 import gymnasium as gym
 import numpy as np
@@ -10,6 +11,7 @@ import pytest
 from gymnasium.utils.env_checker import check_env, data_equivalence
 from own_terms import EVERY_ID
 
+from stridegym.agents import load_controller
 from stridegym.core import Contact
 from stridegym.core.errors import InputError
 from stridegym.core.kinematics import sole_gaps
@@ -49,7 +51,8 @@ def test_outputs_match_the_spaces_and_reward_terms_add_up(env_id):
     for observation, reward, terminated, _, info in (r for r in rollout(env, 200) if len(r) == 5):
         assert observation in env.observation_space
         terms = {name: info[f"reward_{name}"] for name in env.unwrapped.task.rewards}
-        assert all(0 <= terms[name] <= getattr(weights, name) + 1e-12 for name in terms)
+        if env.unwrapped.setup.strides:  # a race pays by the metre; test_sprint.py has its bounds
+            assert all(0 <= terms[name] <= getattr(weights, name) + 1e-12 for name in terms)
         assert reward == pytest.approx(sum(terms.values()), abs=1e-12)
         assert info["reason"] in env.unwrapped.reasons
         assert terminated == (info["reason"] != "running")
@@ -66,6 +69,11 @@ def test_a_used_environment_equals_a_new_one_after_a_seeded_reset(env_id):
 def test_observations_share_no_memory_and_none_is_constant(env_id):
     env = started(env_id, start_x=(20.0, 200.0))  # as a course begins level
     observations = [result[0] for result in rollout(env, 300)]
+    if not env.unwrapped.setup.strides:  # noise alone takes no step
+        policy = load_controller("ppo", env)
+        observations.append(env.reset(seed=0)[0])
+        for _ in range(60):
+            observations.append(env.step(policy(observations[-1]))[0])
     assert not np.shares_memory(observations[0], observations[1])
     assert (np.ptp(observations, axis=0) > 0).all()
 
@@ -74,7 +82,7 @@ def test_starts_vary_and_satisfy_the_contact_constraints(env_id):
     env = started(env_id)
     runner, heights, phases = env.unwrapped, set(), set()
     for _ in range(200):
-        phases.add(env.reset()[1]["phase"])
+        phases.add(env.reset()[1].get("phase"))
         q, v, contacts = runner.simulator.q, runner.simulator.v, runner.simulator.contacts
         heights.add(q[1])
         gaps = sole_gaps(runner.model, q)
@@ -85,7 +93,7 @@ def test_starts_vary_and_satisfy_the_contact_constraints(env_id):
             gap < 1e-6 for gap, c in zip(gaps, contacts, strict=True) if c != Contact.AIRBORNE
         )
     assert len(heights) == 200
-    assert min(phases) < 0.5 < max(phases)
+    assert min(phases) < 0.5 < max(phases) if runner.setup.strides else phases == {None}
 
 
 @pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
@@ -111,8 +119,12 @@ def test_a_snapshot_continues_bit_for_bit_in_another_environment(env_id):
     "change", [{"start_noise": 0.1}, {"stride": [3.0, 4.0], "action_span": "frame"}]
 )
 def test_a_snapshot_of_other_settings_is_refused(env_id, change):
+    runner = started(env_id).unwrapped
+    if "stride" in change and not runner.setup.strides:
+        change = {"body": replace(runner.body, friction=0.5)}
+    other = started(env_id, **change).unwrapped
     with pytest.raises(InputError, match="same settings"):
-        started(env_id).unwrapped.restore(started(env_id, **change).unwrapped.snapshot())
+        runner.restore(other.snapshot())
 
 
 def test_a_bad_action_is_named_and_changes_nothing(env_id):
