@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from stridegym.core import gait
@@ -30,6 +30,8 @@ UNHELD = 0.015
 _FRICTION_SHARES = (1.0, 0.8, 0.6)
 ASTRAY = 15.0
 """So does one with a leg segment further than this from the target, in degrees RMS."""
+PATIENCE = 1_000
+"""After this many iterations in all, nothing more is tried."""
 _SCUFF_FACTORS = (10.0, 100.0)
 _HOPELESS = 1.0  # no other timing helps a motor that needs this share more
 
@@ -64,6 +66,7 @@ class Search:
     weights: Weights
     on_iteration: Callable[[], object]
     incline: Incline = LEVEL
+    _spent: list[int] = field(default_factory=lambda: [0], init=False)
 
     def run(self) -> Stride:
         """The first sound stride: one that LQR holds, and that is near its target.
@@ -82,7 +85,7 @@ class Search:
             except SolveError as error:
                 failures.append(error)
             lacking = self._shortfalls(attempt) if lacking is None else lacking
-            if lacking and lacking[0].share > _HOPELESS:
+            if self._is_spent or (lacking and lacking[0].share > _HOPELESS):
                 break
         gentler = ", or a gentler --slope" if self.incline.slope else ""
         if lacking:
@@ -102,6 +105,14 @@ class Search:
     @property
     def _friction(self) -> float:
         return min(FRICTION, self.model.friction)
+
+    @property
+    def _is_spent(self) -> bool:
+        return self._spent[0] >= PATIENCE
+
+    def _count(self) -> None:
+        self._spent[0] += 1
+        self.on_iteration()
 
     def _target(self, cycle: GaitCycle, cadence: float | None) -> GaitCycle:
         return with_feet_turned(adapt(cycle, self.model, self.speed, cadence), self.incline.angle)
@@ -135,7 +146,7 @@ class Search:
             return Found(stride, 0.0)
         best = Found.of(stride)
         for factor in _SCUFF_FACTORS:
-            if best.lost <= FRAGILE:
+            if best.lost <= FRAGILE or self._is_spent:
                 break
             with suppress(SolveError):
                 higher = replace(self.weights, scuff=factor * self.weights.scuff)
@@ -150,7 +161,7 @@ class Search:
                 attempt.target,
                 friction,
                 weights,
-                self.on_iteration,
+                self._count,
                 attempt.start,
                 self.incline,
             )
@@ -158,7 +169,7 @@ class Search:
                 stride = finish(step, self.model, self.cycle, self.speed, self.incline)
                 break
             except SolveError:
-                if share == _FRICTION_SHARES[-1]:
+                if share == _FRICTION_SHARES[-1] or self._is_spent:
                     raise
         return replace(stride, notes=attempt.notes)
 
@@ -169,7 +180,7 @@ class Search:
                 attempt.target,
                 self._friction,
                 self.weights,
-                self.on_iteration,
+                self._count,
                 self.incline,
             )
         except SolveError:

@@ -264,3 +264,10 @@ def test_a_short_gap_in_a_joints_own_marker_goes_to_the_linkage_if_that_is_bette
     markers["RANK"][100:112] = np.nan
     (gap,) = read_cycle(write_trc(tmp_path / "run.trc", trial, markers)).gaps
     assert (gap.joint, gap.method) == ("r_ankle", "linkage")
+
+
+@pytest.mark.parametrize("origin", [-3.0, 0.0, 2.0])
+def test_the_cycle_stands_on_the_floor_wherever_the_origin_is(tmp_path, origin):
+    columns = {n: own + origin * n.endswith("_y") for n, own in position_columns(Trial()).items()}
+    cycle = read_cycle(write_columns(tmp_path / "run.csv", columns)).cycle
+    np.testing.assert_allclose(cycle.hip_height, truth(np.arange(100) / 100)[0][:, 1], atol=0.02)

@@ -68,6 +68,23 @@ def test_a_step_that_the_simulator_rejects_is_solved_with_less_friction_then_oth
     assert frictions == pytest.approx([0.7, 0.56, 0.42] * 5)
 
 
+def test_the_search_ends_when_its_iterations_are_spent(monkeypatch):
+    def slow(model, tracked, friction, weights, on_iteration, *_):
+        for _ in range(nlp.MAX_ITERATIONS):
+            on_iteration()
+
+    def reject(*_):
+        raise SolveError("It slips.")
+
+    count = []
+    monkeypatch.setattr(collocation, "solve_step", slow)
+    monkeypatch.setattr(collocation, "find_shortfalls", lambda *_: [])
+    monkeypatch.setattr(search, "finish", reject)
+    with pytest.raises(SolveError, match="It slips"):
+        solve_stride(on_iteration=lambda: count.append(1))
+    assert search.PATIENCE <= len(count) < search.PATIENCE + nlp.MAX_ITERATIONS
+
+
 def test_the_starts_that_feedback_loses_are_counted():
     feedback = Feedback.about(Stride.builtin(3.0))
     assert share_lost(feedback) < 0.02

@@ -94,7 +94,8 @@ def analyse(view: SideView, source: str, options: Options, notes: list[str]) -> 
 
     curves = {name: curve.starting_at(start) for name, curve in curves.items()}
     scale = body_scale(view, options.height, notes)
-    heights = curves["hip_y"].raised((scale - 1) * leg.length)(phases)
+    floor = contact.floor(curves["hip_y"], curves["ankle_y"], leg.length)
+    heights = curves["hip_y"].raised((scale - 1) * leg.length - floor)(phases)
     cycle = GaitCycle(
         _angles(curves, phases),
         heights,

@@ -11,6 +11,7 @@ from stridegym.core.recordings.cycle.phase import Strides
 _SOLE = 0.11 - 0.078j
 _EXTENSION_LAG = 0.015  # of a cycle, by which the knee goes on straightening after toe-off
 _HEEL_LIFT = np.radians(3.0)  # by which a flat foot has tipped forward at mid-stance
+_NEAR_FLOOR = 0.2  # leg lengths
 _STEP = 0.0005  # of a cycle
 _COARSE = 0.035  # of a cycle between frames
 # In leg lengths, how far the hip goes over a planted foot: at 1 m/s, and in a sprint.
@@ -56,6 +57,16 @@ def mid_stance(ankle_x: Curve) -> float:
 def flat_angle(foot: Curve, middle: float) -> float:
     """The angle that the foot would have lying flat, told from mid-stance."""
     return float(foot(middle)) + _HEEL_LIFT
+
+
+def floor(hip_y: Curve, ankle_y: Curve, leg_length: float) -> float:
+    """The floor's height: zero, unless the feet show it elsewhere, as in a picture's pixels.
+
+    The solver sets the cycle on the ground, but from metres away that fit stops short.
+    """
+    phases = np.arange(100) / 100
+    lowest = float((hip_y(phases) + ankle_y(phases)).min()) + _SOLE.imag * leg_length
+    return lowest if abs(lowest) > _NEAR_FLOOR * leg_length else 0.0
 
 
 def touchdown(leg: Leg, hip_y: Curve, middle: float) -> float:
