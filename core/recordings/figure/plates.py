@@ -24,7 +24,8 @@ _FEWEST_FRAMES = 10
 
 def joints_between(parts: Paths, paths: Paths) -> Paths:
     """The joints of the legs that `parts` lacks, where plates give the whole leg."""
-    plates, found = on_segments(paths), {}
+    plates = on_segments(paths)
+    found: Paths = {}
     for side in SIDES:
         leg = {}
         for joint, segments in _BETWEEN.items():

@@ -34,7 +34,7 @@ def choose(skeleton: Skeleton, given: dict[str, np.ndarray]) -> list[tuple[int, 
         if not name.endswith(TRIED_JOINTS) or not (skeleton.hops[joint] == 1).any():
             continue
         bones = skeleton.ends[skeleton.is_bone & (skeleton.ends == joint).any(axis=1)]
-        is_held = seen[:, bones[bones != joint]].all(axis=1)
+        is_held = np.asarray(seen[:, bones[bones != joint]].all(axis=1))
         classes: dict[tuple[int, bool], list[slice]] = defaultdict(list)
         for start, stop in runs(~seen[:, joint]).tolist():
             seconds, is_inside = (stop - start) / skeleton.rate, start > 0 and stop < len(seen)
