@@ -77,7 +77,6 @@ class Simulator(Readings):
         self._shared_variant, self._tolerance = self._variant, tolerance
         self._terrain: Terrain | None = None
         self._tables: np.ndarray | None = None
-        self._tolerance: float
         self._take_model(model)
         self.substep, self.integrator, self.tolerance = substep, integrator, tolerance
         self.terrain = terrain

@@ -14,7 +14,7 @@ import math
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from stridegym.commands import env_options, normalizer_option, pack_options, subject_options
+from stridegym.commands import normalizer_option, pack_options, subject_options
 from stridegym.core.errors import InputError
 from stridegym.core.files import refuse_existing
 
@@ -64,14 +64,7 @@ def run(args: argparse.Namespace) -> None:
 def _subject(args: argparse.Namespace) -> "Run | PackRun | Stride":
     if args.pack is not None:
         return pack_options.read(args, _video_seconds(args))
-    if args.normalizer is None:
-        return subject_options.read(args)
-    from stridegym.agents import load_controller, make_env_for
-    from stridegym.runs import Run
-
-    env = make_env_for(args.subject, args.env, **env_options.keywords(args))
-    controller = load_controller(args.subject, env, normalizer_option.choice(args))
-    return Run(env, controller, speed=args.speed)
+    return subject_options.read(args)
 
 
 def _video_seconds(args: argparse.Namespace) -> float:

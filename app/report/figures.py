@@ -63,7 +63,7 @@ def strip(figure: Figure, cycles: Cycles) -> None:
     _sticks(axes, model, q, 2.2)
     axes.set_xticks(q[:, 0], [f"{percent:.0f}" for percent in np.linspace(0, 100, _STICKS)])
     axes.set(aspect="equal", xlabel="Gait cycle, %", ylabel="Height, m")
-    axes.set_ylim(np.multiply((-0.1, 1.2) if trace.terrain else (0, 1.08), model.height))
+    axes.set_ylim(*np.multiply((-0.1, 1.2) if trace.terrain else (0, 1.08), model.height))
     axes.margins(x=0.015)
 
 

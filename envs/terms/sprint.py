@@ -24,6 +24,8 @@ UPRIGHT_SPEED = 9.0  # m/s, by which a sprinter has risen from the lean of the s
 UNDER_WAY = (2.0, 5.0)  # m/s, over which high knees and a landing on the toes come to count
 STARTING_LEAN, LEAN = 0.7, 0.25  # rad
 LOWEST_HIP = 0.93  # of its height when standing
+SWING_RATE = 4.0  # rad/s at which a thigh is plainly swinging forward
+TRAILING = -0.4  # rad of a thigh behind straight down, from which its heel should rise
 TOE_OFF = 1.2  # rad of a foot's pitch, past which its sole's circle lifts the toe off the ground
 HEEL_STRIKE = 0.1  # rad of its pitch the other way
 LEAST_SPEED = 3.0  # m/s at which faults are charged, so that form counts from the first step
@@ -135,12 +137,29 @@ def scissoring(
 def knee_lift(
     runner: Runner,
     ops: Any,
-    least: Any = setting(1.35, "rad ahead of straight down", 0.0, 2.0),
+    least: Any = setting(1.15, "rad ahead of straight down", 0.0, 2.0),
     width: Any = width_of(0.8, "rad"),
 ) -> Any:
     """A fault: how far the swinging thigh stayed below `least` in the last step, once under way"""
     short = ops.maximum(least - _counted(runner, "lift"), 0.0)
     return _under_way(runner, ops) * _fault(runner, ops, [short], width)
+
+
+@reward(weight=5.0)
+def knee_fold(
+    runner: Runner,
+    ops: Any,
+    least: Any = setting(1.8, "rad", 0.0, 2.6),
+    width: Any = width_of(0.7, "rad"),
+) -> Any:
+    """A fault: a knee bent less than `least` while its thigh swings through, once under way"""
+    errors = []
+    for side in "rl":
+        thigh = f"{side}_thigh"
+        swings = ops.clip(runner.spin[thigh] / SWING_RATE, 0.0, 1.0)
+        through = ops.clip((runner.angle[thigh] - TRAILING) / -TRAILING, 0.0, 1.0)
+        errors.append(swings * through * ops.maximum(least + runner.q[f"{side}_knee"], 0.0))
+    return _under_way(runner, ops) * _fault(runner, ops, errors, width)
 
 
 @reward(weight=4.0)
@@ -154,7 +173,7 @@ def arm_swing(runner: Runner, ops: Any, width: Any = width_of(1.0, "rad")) -> An
     return _fault(runner, ops, errors, width)
 
 
-@reward(weight=4.0)
+@reward(weight=6.0)
 def alternation(
     runner: Runner,
     ops: Any,
