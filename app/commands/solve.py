@@ -36,7 +36,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "recording",
         nargs="?",
         type=Path,
-        help="running as MOT, STO, TRC, C3D, BVH, AMC, DeepMimic or CSV (default: a shipped cycle)",
+        help="running as MOT, STO, TRC, C3D, MVNX, BVH, AMC, DeepMimic or CSV "
+        "(default: a shipped cycle)",
     )
     parser.add_argument(
         "--out", type=Path, required=True, metavar="FILE", help="the stride to write"
