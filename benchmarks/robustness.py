@@ -93,8 +93,9 @@ def sole_depth(model: Model, q: np.ndarray, terrain: Terrain) -> float:
     arc = rotate(np.linspace(*np.arcsin(heel_and_toe[:, 0] / sole.radius), 30), (0, -sole.radius))
     points = placed.sole_centers[:, :, None] + rotate(placed.angles[:, feet, None], arc)
     points, deepest = points.reshape(-1, 2), 0.0
-    below = terrain.height(points[:, 0]) - points[:, 1]
-    for index in np.argsort(-below)[: np.count_nonzero(below > 1e-6)]:
+    below = np.interp(points[:, 0], *terrain.corners.T) - points[:, 1]
+    sunk = np.flatnonzero(below > 1e-6)
+    for index in sunk[np.argsort(-below[sunk])]:
         if below[index] <= deepest:  # the nearest way out is no longer than straight up
             break
         line = terrain.between(*points[index, 0] + (-1.0, 1.0)) - points[index]

@@ -23,7 +23,7 @@ from stridegym.envs.terrains import COURSE
 FORMAT_VERSION = 2
 """Version 2 added the terms and the terrain. A run of version 1 has those of its id."""
 _RECORD = "run.json"
-_TERRAIN = "strides/terrain.npz"
+_TERRAIN = "strides/terrain.npz"  # where no file of the user's is
 _LOCK = ".lock"
 _RESULTS = ("latest.zip", "best.zip", "latest.npz", "best.npz", "curve.csv", "curve.png")
 _PACKAGES = ("stridegym", "gymnasium", "numpy", "numba", "torch", "stable-baselines3", "ray")

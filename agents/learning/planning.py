@@ -50,8 +50,7 @@ def new_run(request: Request) -> RunFolder:
     out, env_id, algorithm, config, settings, env_settings = request
     env_id, algorithm = imported_id(env_id or DEFAULT_ENV), algorithm or "ppo"
     setup, shipped = _setup(env_id, env_settings), load_setup(preset_of(env_id), None, {})
-    # The shipped practice knows where the shipped ground is hard, and no other.
-    is_usual = (setup.terrains, setup.task.start_x) == (shipped.terrains, shipped.task.start_x)
+    is_usual = _track(setup) == _track(shipped)  # the shipped practice is made for no other
     training = load_settings(algorithm, env_id, config, settings, {} if is_usual else _NO_PRACTICE)
     describe(setup)  # a bad term is refused before the folder is made
     if len(setup.bodies) > 1:
@@ -92,6 +91,10 @@ def resumed_run(request: Request) -> RunFolder:
         run = replace(run, setup=replace(run.setup, own_terms=setup.own_terms))
     describe(run.setup)
     return replace(run, training=training)
+
+
+def _track(setup: Setup) -> tuple[Any, ...]:
+    return setup.terrains, setup.task.start_x, setup.successes
 
 
 def _check_practice(practice: Any, env_id: str, setup: Setup) -> None:

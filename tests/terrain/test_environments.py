@@ -240,3 +240,12 @@ def test_drawn_starts_are_on_the_ground_and_clear_of_walls():
         assert np.diff(terrain.between(x - 0.999, x + 1.999)[:, 0]).min() > 0
     assert not info["distance"].any()
     assert not envs.step(np.zeros(envs.action_space.shape))[2].any()
+
+
+def test_the_course_ends_at_its_line():
+    env = gym.make(COURSE, terrain="level")
+    line = env.unwrapped.task.term_settings["finished"]["length"]
+    assert line == Terrain.course(0).corners[-1, 0]
+    assert env.spec.max_episode_steps / 60 * env.unwrapped.stride.speed > 1.3 * line
+    env.unwrapped.configure(term_settings={"finished": {"length": 3.0}})
+    assert to_the_end(env)["reason"] == "finished"
