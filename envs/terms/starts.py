@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from stridegym.envs.task import Setup
 
 RUN_UP = (1.0, 2.0)  # m without a wall or gap, behind and ahead of a start that is drawn
+_SHOE = 0.27  # m from the ankle
 
 
 def place_with_noise(
@@ -30,16 +31,19 @@ def place_with_noise(
     for i in range(DOF):
         q[i] += ops.noise(size * POSITION_NOISE[i])
         v[i] += ops.noise(size * VELOCITY_NOISE[i])
-    if runner.uses("terrain") or runner.uses("start_x"):
-        q[0] = _start_x(runner, ops)
     runner.place(q, v, gap)
+    if runner.uses("terrain") or runner.uses("start_x"):
+        runner.place([_start_x(runner, ops), *q[1:]], v, gap)
 
 
 def _start_x(runner: Runner, ops: Any) -> Any:
     low, high = runner.task.start_x
     with ops.when(high > low):
         drawn = ops.uniform(low, high)
-    return ops.where(high > low, runner.ground.clearing(drawn, *RUN_UP), low)
+    behind, ahead = RUN_UP
+    for foot in ("r_foot", "l_foot"):  # noise, or a tall body, may put one further back
+        behind = ops.maximum(behind, runner.q["hip_x"] - runner.origin[foot].x + _SHOE)
+    return ops.where(high > low, runner.ground.clearing(drawn, behind, ahead), low)
 
 
 def standing_hip_height(runner: Runner, ops: Any) -> Any:

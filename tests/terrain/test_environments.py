@@ -13,6 +13,7 @@ from stridegym.agents import load_controller
 from stridegym.commands.env_options import assignments
 from stridegym.core import Terrain
 from stridegym.core.errors import InputError
+from stridegym.core.kinematics import pose
 from stridegym.envs.terms import observation, reading
 
 RUNNER, GUIDED, COURSE = (f"stridegym/Runner{name}-v0" for name in ("", "Guided", "Terrain"))
@@ -249,3 +250,11 @@ def test_the_course_ends_at_its_line():
     assert env.spec.max_episode_steps / 60 * env.unwrapped.stride.speed > 1.3 * line
     env.unwrapped.configure(term_settings={"finished": {"length": 3.0}})
     assert to_the_end(env)["reason"] == "finished"
+
+
+def test_a_leg_that_noise_flings_back_does_not_start_in_a_hurdle():
+    terrain = Terrain([(0, 0), (0, 1), (0.1, 1), (0.1, 0)])
+    envs = gym.make_vec(RUNNER, 2000, terrain=terrain, start_x=(0, 0.5), start_noise=0.4)
+    envs.reset(seed=0)
+    assert pose(envs.body, envs.q).ends[:, [8, 11], 0].min() > 0.1
+    assert envs.q[:, 0].min() == pytest.approx(1.1)
