@@ -15,6 +15,7 @@ from stridegym.core.engine.ground import (
     Y,
     edge_at,
     height_on,
+    is_in_gap,
     mean_height,
     next_clearing,
 )
@@ -38,9 +39,16 @@ SHOWN_DEPTH = 0.3
 
 @helper
 def _profile(ground: np.ndarray, places: np.ndarray, edge: int) -> None:
+    is_flat = False
     for i in range(len(places) - 1):
         start, end, area = places[i], places[i + 1], 0.0
-        edge = edge_at(ground, start, edge)
+        if not (is_flat and ground[edge, X] <= start < ground[edge + 1, X]):
+            edge = edge_at(ground, start, edge)
+            is_flat = ground[edge, Y] == ground[edge + 1, Y] and not is_in_gap(ground, edge)
+        if is_flat and end <= ground[edge + 1, X]:  # most are
+            places[i] = (end - start) * ground[edge, Y] / (end - start)
+            continue
+        is_flat = False
         while True:
             left, right = max(ground[edge, X], start), min(ground[edge + 1, X], end)
             if right > left:

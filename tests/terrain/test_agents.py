@@ -4,6 +4,7 @@ import base64
 import itertools
 import re
 from dataclasses import replace
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -52,11 +53,11 @@ def test_the_gradient_of_the_clearance_is_that_of_its_cost():
 
 
 def test_the_shipped_policy_gets_far_and_needs_its_scan():
-    envs, medians = gym.make_vec(COURSE, 48), []
+    envs, medians = gym.make_vec(COURSE, 256), []
     policy = load_policy("ppo", envs)
     for sight in (1.0, 0.0):
-        observations, running, distances = envs.reset(seed=0)[0], np.ones(48, bool), np.zeros(48)
-        while running.sum() >= 24:
+        observations, running, distances = envs.reset(seed=0)[0], np.ones(256, bool), np.zeros(256)
+        while running.sum() >= 128:
             observations[:, envs.observation_slices["scan"]] *= sight
             observations, _, terminated, truncated, info = envs.step(policy(observations))
             distances[running] = info["distance"][running]
@@ -151,3 +152,9 @@ def test_a_report_is_of_the_motion_on_the_terrain(tmp_path):
     cli.main(["report", "ppo", "--env", COURSE, "--seconds", "2", "--out", str(page)])
     drawn = re.search(r'alt="The terrain[^>]*base64,([^"]*)', page.read_text(encoding="utf-8"))
     assert b"#009e73" in base64.b64decode(drawn[1])  # the scan's colour
+
+
+def test_a_stored_run_on_a_terrain_keeps_opening():
+    run = RunFolder.open(Path(__file__).parents[1] / "project/stored/version-2/terrain-run")
+    assert run.setup.terrains == (Terrain([(0, 0), (5, 0), (25, 2)]),)
+    assert run.practice_keywords()["start_x"] == [0, 20]
