@@ -6,6 +6,7 @@ rounds of our rate over the other's. The other release runs in the Python that `
 
 import argparse
 import json
+import os
 import statistics
 import subprocess
 import sys
@@ -62,6 +63,8 @@ def serve() -> None:
 
 
 def against_release(python: str, rounds: int) -> None:
+    if hasattr(os, "sched_setaffinity"):  # virtual cores differ in speed, so both use one
+        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
     with subprocess.Popen([python, __file__, "--serve"], text=True, **pipes) as other:
 

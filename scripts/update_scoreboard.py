@@ -27,8 +27,8 @@ def publish(board: Scoreboard) -> None:
     text = "\n\n".join(sections[env_id] for env_id in ENVIRONMENTS if env_id in sections)
     with atomic_path(page, overwrite=True) as temporary:
         temporary.write_text(f"{before}{START}\n\n{text}\n\n{END}{after}", encoding="utf-8")
-    entries = tuple(entry for entry in board.entries if entry.env_id in PICTURED)
-    if {entry.env_id for entry in entries} == set(PICTURED):
+    entries = tuple(entry for entry in board.entries if entry.env in PICTURED)
+    if {entry.env for entry in entries} == set(PICTURED):
         Scoreboard(entries).save_plot(DOCS / "media" / "scoreboard.png", overwrite=True)
 
 
