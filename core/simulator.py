@@ -101,6 +101,10 @@ class Simulator(Readings):
             self._variant = replace(self._shared_variant, terrain=tables is not None)
             self._shared_variant = self._variant
 
+    def follow(self, model: Model) -> None:
+        """For the environment, which has put this body's parameters into the column itself."""
+        self._model = model
+
     def rejoin(self) -> None:
         """For the environment, as it takes over: drop the loads and profile of any `advance`."""
         if self._variant is not self._shared_variant:

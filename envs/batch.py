@@ -139,7 +139,7 @@ class RunnerBatch:
             job=np.zeros(layout.CLAIMS + layout.LINE * len(blocks), np.int64),
         )
         self.write_settings(range(count))
-        self._handle = Handle(self.world)
+        self._handle, self._actions = Handle(self.world), self.world.actions
         self._workers = Workers(self._handle, self.threads)
         # Typing the arguments anew at each call would slow a single runner's step.
         self._work = work.compile((numba.int64,) * 6)
@@ -269,7 +269,7 @@ class RunnerBatch:
         try:
             array = np.asarray(actions)
             if array.shape == shape:
-                self.world.actions[...] = array
+                self._actions[...] = array
                 return
         except (TypeError, ValueError):
             raise InputError(f"An action must be an array of numbers, not {actions!r}.") from None

@@ -115,8 +115,9 @@ class Runner(Configurable):
         body = self.setup.bodies[self._index % len(self.setup.bodies)]
         if not self._batch.has_started:
             return body
-        changes = np.nan_to_num([self.recall(f"mass {name}") for name in SEGMENTS])
-        body = with_masses(body, 1 + changes) if changes.any() else body
+        scales = [1 + self.recall(f"mass {name}") for name in SEGMENTS]
+        if any(scale > 1 or scale < 1 for scale in scales):  # NaN without the term
+            body = with_masses(body, scales)
         friction = float(self._batch.column(self._index)[sheet.FRICTION])
         return body if friction == body.friction else replace(body, friction=friction)
 

@@ -87,8 +87,7 @@ class RunnerEnv(Runner, Pictured, gymnasium.Env[np.ndarray, np.ndarray]):
 
     def _update_model(self) -> None:
         model = super().model if self._varies or self._has_varied else self.body
-        if model is not self._simulator.model:
-            self._simulator.model = model
+        self._simulator.follow(model)
         self._has_varied = model is not self.body
 
     def __getstate__(self) -> dict[str, Any]:

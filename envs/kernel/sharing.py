@@ -10,7 +10,7 @@ from typing import Any
 from numba import types
 from numba.extending import intrinsic
 
-from stridegym.core.engine.compiling import helper, kernel
+from stridegym.core.engine.compiling import inlined, kernel
 from stridegym.envs.kernel.handle import world_at
 from stridegym.envs.kernel.layout import (
     CLAIMS,
@@ -48,7 +48,7 @@ def _atomic(operation: str) -> Any:
 _load, _add, _raise_to = _atomic("load"), _atomic("add"), _atomic("max")
 
 
-@helper
+@inlined
 def _claim_blocks(world: World, generation: int, thread: int, threads: int) -> None:
     """Work through this thread's own share, which its cache holds, then help from the far end."""
     count = len(world.blocks)

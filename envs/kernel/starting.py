@@ -3,7 +3,7 @@
 import numpy as np
 
 from stridegym.core.engine import routines, sheet, stepper
-from stridegym.core.engine.compiling import helper
+from stridegym.core.engine.compiling import helper, inlined
 from stridegym.core.engine.contact import PLANTED_GAP, SPEED_TOLERANCE
 from stridegym.core.engine.modes import run, settle
 from stridegym.core.engine.sheet import GAPS, NOW
@@ -30,7 +30,7 @@ def _put_on_ground(code: np.ndarray, s: np.ndarray, gap: float) -> None:
             settle(code, s)
 
 
-@helper
+@inlined
 def start(world: World, number: int, lanes: int) -> None:
     """For the active runners of a block."""
     block, m = world.blocks[number], world.memory[number]

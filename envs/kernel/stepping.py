@@ -6,7 +6,7 @@
 import numpy as np
 
 from stridegym.core.engine import routines, sheet, stepper
-from stridegym.core.engine.compiling import helper
+from stridegym.core.engine.compiling import helper, inlined
 from stridegym.core.engine.sheet import FRAME, LANES
 from stridegym.envs.kernel import layout, starting
 from stridegym.envs.kernel.calling import run_terms
@@ -20,7 +20,7 @@ def _pause(block: np.ndarray, m: np.ndarray, lane: int, paused: bool) -> None:
     block[sheet.STEP, lane] = 0.0 if paused else sheet.SUBSTEP
 
 
-@helper
+@inlined
 def _judge(world: World, number: int, lanes: int, frame: int) -> None:
     """After this frame of an action. With -1, no time has passed and nothing is earned."""
     frames, block, m = world.rules[0].frames, world.blocks[number], world.memory[number]
@@ -31,7 +31,7 @@ def _judge(world: World, number: int, lanes: int, frame: int) -> None:
     run_terms(world.terms, layout.JUDGE, block, m)
 
 
-@helper
+@inlined
 def _hand_out(world: World, m: np.ndarray, index: int, slot: int) -> None:
     lane = index % LANES
     for i, row in enumerate(world.observation_rows):
@@ -40,7 +40,7 @@ def _hand_out(world: World, m: np.ndarray, index: int, slot: int) -> None:
         world.reports[slot, i, index] = m[row, lane]
 
 
-@helper
+@inlined
 def _deliver_actions(world: World, number: int, lanes: int, substep: int) -> None:
     """Start the profiles of those whose actions arrive now."""
     block, m, arrives = world.blocks[number], world.memory[number], False
@@ -55,7 +55,7 @@ def _deliver_actions(world: World, number: int, lanes: int, substep: int) -> Non
         m[ACTIVE, lane] = not m[PAUSED, lane]
 
 
-@helper
+@inlined
 def _frame(world: World, number: int, lanes: int, frame: int) -> None:
     code, rules, block, m = world.code, world.rules[0], world.blocks[number], world.memory[number]
     last_arrival = -1.0
@@ -84,7 +84,7 @@ def _frame(world: World, number: int, lanes: int, frame: int) -> None:
             _pause(block, m, lane, True)
 
 
-@helper
+@inlined
 def _open_step(world: World, number: int, lanes: int) -> None:
     rules, block, m = world.rules[0], world.blocks[number], world.memory[number]
     for lane in range(lanes):
@@ -94,7 +94,7 @@ def _open_step(world: World, number: int, lanes: int) -> None:
             m[row, lane] = world.actions[number * LANES + lane, i]
 
 
-@helper
+@inlined
 def _close_step(world: World, number: int, lanes: int) -> bool:
     """Hand out rewards and endings. Marks those who are to start again, and tells if any is."""
     autoreset, m, restarts = world.rules[0].autoreset, world.memory[number], False
@@ -115,7 +115,7 @@ def _close_step(world: World, number: int, lanes: int) -> bool:
     return restarts
 
 
-@helper
+@inlined
 def do_job(world: World, number: int) -> None:
     """A step may be split over several jobs, to draw between its frames."""
     rules, job, block, m = world.rules[0], world.job, world.blocks[number], world.memory[number]

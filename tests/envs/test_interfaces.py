@@ -88,6 +88,8 @@ def test_every_way_of_setting_takes_effect():
     assert np.array_equal(vector.reset(seed=0)[0][0], expected[0][0])
     assert np.array_equal(sb3.reset()[0], expected[0][0])
     assert vector.step(np.zeros((2, 22)))[3].all()
+    sb3.configure(start_noise=0.0)
+    sb3.reset()
     assert sb3.step(np.zeros((2, 22)))[2].tolist() == [False, True]
     assert sb3.get_attr("max_episode_steps") == [1000, 1]
     assert sb3.get_attr("time")[1] == 0
