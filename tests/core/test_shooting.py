@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from stridegym.cli import main
-from stridegym.core import Model, Simulator, Stride, anatomy, gait
+from stridegym.core import Model, Simulator, Stride, gait
 from stridegym.core.errors import SolveError
 from stridegym.core.strides.matching import Frame
 from stridegym.core.strides.shooting import Residuals, shoot_stride
@@ -70,8 +70,9 @@ def test_residuals_are_rms_and_peak():
 
 def test_a_body_too_weak_for_the_motion_is_refused():
     model = Model.load()
-    knee = anatomy.SEGMENTS.index("r_shank")
-    segments = list(model.segments)
-    segments[knee] = replace(segments[knee], joint=replace(segments[knee].joint, torque_limit=20))
+    segments = [
+        replace(s, joint=replace(s.joint, torque_limit=20)) if s.name.endswith("shank") else s
+        for s in model.segments
+    ]
     with pytest.raises(SolveError, match="beyond this body's motors"):
         shoot_stride(model=replace(model, segments=tuple(segments)))
