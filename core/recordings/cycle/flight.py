@@ -15,7 +15,7 @@ LONGEST_STRIDE = 1.1  # s, of the slowest jog
 NO_FLIGHT = 0.5  # the share of a stride for which each foot is planted, from which on it is a walk
 
 _NEAR = (0.4, 0.55)  # the same share, between which it may be either
-_CLEARANCES = (0.015, 0.04)  # leg lengths by which both feet must then lift, under and over half
+_CLEARANCES = (0.006, 0.04)  # leg lengths by which both feet must then lift, under and over half
 _SOLE = np.array([-0.06 - 0.08j, 0.18 - 0.08j])  # heel and toe from the ankle, in leg lengths
 _LEAST_KNEE_BEND = np.radians(27.0)  # in mid-stance; about 40° in running and 15° in walking
 _KEEPS_UP = 0.6  # of the ground's speed; the ankle slows as the heel lands and lifts
