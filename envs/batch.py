@@ -96,11 +96,16 @@ class RunnerBatch:
         """Those of the grounds."""
         return self.grounds.tables if self.grounds else None
 
-    def composed(self, setups: Sequence[Setup], on_terrain: bool | None = None) -> Program:
-        """The program that these runners' setups need; by default on the ground of now."""
+    def in_use(self, setups: Sequence[Setup], on_terrain: bool | None = None) -> frozenset[str]:
+        """What any of these setups has off its default; by default on the ground of now."""
         used = frozenset().union(*(setup.in_use for setup in distinct(setups))) - {"terrain"}
         if self.variant.terrain if on_terrain is None else on_terrain:
             used |= {"terrain"}
+        return used
+
+    def composed(self, setups: Sequence[Setup], on_terrain: bool | None = None) -> Program:
+        """The program that these runners' setups need, on the ground of `in_use`."""
+        used = self.in_use(setups, on_terrain)
         return compose(setups[0], self.variant.structure, LANES if self.count > 1 else 1, used)
 
     def attach(

@@ -8,7 +8,7 @@ from stridegym.envs import grounds
 from stridegym.envs.batch import RunnerBatch, distinct
 from stridegym.envs.kernel.composer.program import Program
 from stridegym.envs.reference import Reference
-from stridegym.envs.settings import fixed_part, in_use
+from stridegym.envs.settings import fixed_part
 from stridegym.envs.task import Setup
 
 _AT_MAKING = "Pass it when you make the environment."
@@ -29,8 +29,7 @@ def configure(batch: RunnerBatch, settings: Mapping[str, Any], indices: Sequence
     if new.bodies != old.bodies or new.task.clock != old.task.clock:
         raise InputError(f"The body and the clock cannot change now. {_AT_MAKING}")
 
-    program, used = batch.program, frozenset().union(*(in_use(s.task) for s in kinds))
-    used |= {"terrain"} if batch.grounds else set()
+    program, used = batch.program, batch.in_use(kinds)
     switched = any((name in used) != on for name, on in program.switches.items())
     if switched or _code_key(new) != _code_key(old):
         program = batch.composed([new, *kinds])
