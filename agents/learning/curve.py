@@ -34,9 +34,11 @@ def write_table(curve: Sequence[Point], path: Path) -> None:
 
 def draw(curve: Sequence[Point], title: str, path: Path) -> None:
     """As a picture."""
-    figure = require("matplotlib.figure", "train").Figure((9, 3.4), layout="constrained")
+    figure = require("matplotlib.figure", "train").Figure((9, 3.4))
     steps, top = [point.step / 1e6 for point in curve], best(curve)
-    left, right = figure.subplots(1, 2, sharex=True)
+    # Fixed, as finding them would draw the picture twice more.
+    margins = {"left": 0.08, "right": 0.985, "bottom": 0.14, "top": 0.9, "wspace": 0.18}
+    left, right = figure.subplots(1, 2, sharex=True, gridspec_kw=margins)
     left.plot(steps, [point.mean_return for point in curve], ".-")
     label = f"Best: {top.mean_return:.0f}, after {top.seconds:.0f} s"
     left.plot(top.step / 1e6, top.mean_return, "o", label=label)

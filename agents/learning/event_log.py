@@ -20,12 +20,15 @@ class EventLog:
             self._writer = SummaryWriter(folder, purge_step=first_step)
 
     def add(self, scalars: Mapping[str, float], step: int, flush: bool = False) -> None:
+        from tensorboard.compat.proto.summary_pb2 import Summary
+
         writer, self._writer = self._writer, None  # one that has failed is not tried again
         if writer is None:
             return
         with side_output(self._folder):
-            for name, value in scalars.items():
-                writer.add_scalar(name, value, step)
+            # As one event, since each costs a write of its own.
+            values = [Summary.Value(tag=tag, simple_value=x) for tag, x in scalars.items()]
+            writer.file_writer.add_summary(Summary(value=values), step)
             if flush:
                 writer.flush()
             self._writer = writer

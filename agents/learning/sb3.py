@@ -47,7 +47,6 @@ class Sb3Learner:
         networks = {
             "net_arch": list(settings.hidden),
             "activation_fn": _ACTIVATIONS[settings.activation],
-            "optimizer_kwargs": {"fused": True},
         }
         self._model: PPO | SAC
         if isinstance(settings, Ppo):
@@ -127,7 +126,6 @@ class _Quiet(Logger):
 
 def _ppo(settings: Ppo, shared: dict[str, Any], networks: dict[str, Any]) -> PPO:
     own = ("n_steps", "n_epochs", "gae_lambda", "clip_range", "ent_coef")
-    networks["optimizer_kwargs"]["eps"] = 1e-5  # PPO's own, lost when any option is given
     return QuickPPO(
         "MlpPolicy",
         policy_kwargs=networks | {"log_std_init": settings.log_std_init},
@@ -139,7 +137,7 @@ def _ppo(settings: Ppo, shared: dict[str, Any], networks: dict[str, Any]) -> PPO
 def _sac(settings: Sac, shared: dict[str, Any], networks: dict[str, Any]) -> SAC:
     model = SAC(
         "MlpPolicy",
-        policy_kwargs=networks,
+        policy_kwargs=networks | {"optimizer_kwargs": {"fused": True}},
         learning_starts=0,  # full-scale random torques teach nothing about running
         ent_coef=f"auto_{settings.ent_coef}",
         target_entropy=settings.target_entropy * shared["env"].action_space.shape[0],

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 import torch
-from torch.utils.tensorboard import SummaryWriter
+from torch.utils.tensorboard import FileWriter
 
 from stridegym import cli
 from stridegym.agents.learning import checkpoints, curve, sb3
@@ -44,12 +44,12 @@ def test_a_checkpoint_that_cannot_be_saved_is_an_error_that_says_so(tmp_path, ti
         train(tmp_path, settings=tiny["ppo"])
 
 
-@pytest.mark.parametrize("method", ["__init__", "add_scalar", "flush"])
+@pytest.mark.parametrize("method", ["__init__", "add_summary", "flush"])
 def test_tensorboard_may_fail(method, tmp_path, tiny, monkeypatch):
     def full(*_, **__):
         raise OSError(errno.ENOSPC, "No space left on device")
 
-    monkeypatch.setattr(SummaryWriter, method, full)
+    monkeypatch.setattr(FileWriter, method, full)
     monkeypatch.setattr(curve, "draw", lambda *_: None)
     with pytest.warns(UserWarning, match="tensorboard.*No space") as warned:
         train(tmp_path, settings=tiny["ppo"])
