@@ -234,7 +234,7 @@ class Simulator(Readings):
         s = self._column
         s[: sheet.BODY] = s[sheet.OVERSHOOT.time : sheet.TABLE_START] = 0.0
         if self._variant.terrain:
-            on_ground.forget.py_func(s)
+            on_ground.forget(s)
         s[NOW.q : NOW.q + dof], s[NOW.v : NOW.v + dof] = q, v
 
     def advance(self, torque: ArrayLike, duration: float, loads: ArrayLike | None = None) -> None:

@@ -255,7 +255,7 @@ class RunnerBatch:
                     s[first : first + DOF] = values
             s[sheet.MODES : sheet.MODES + 2] = 0.0
             if self.grounds:
-                on_ground.forget.py_func(s)
+                on_ground.forget(s)
             self.memory(index)[layout.START_X] = s[NOW.q]
             self.push(index, 0.0, 0.0)
         self.world.chosen[:] = False

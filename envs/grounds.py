@@ -106,7 +106,7 @@ def plan(
     for index in range(batch.count if joins and batch.has_started else 0):
         s = batch.column(index)
         s[TABLE_START], s[TABLE_ROWS] = grounds.starts[FLAT], len(FLAT.table)
-        on_ground.forget.py_func(s)
+        on_ground.forget(s)
         batch.push(index, 0.0, 0.0)  # its episode goes on, so its soles must find the ground
     values = np.full((batch.count, len(GROUND_ROWS)), np.nan)
     values[:, :2] = grounds.places(choices)

@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 
 import numba
 
-from stridegym.core.engine import disk_cache
+from stridegym.core.engine import disk_cache, linking
 from stridegym.core.errors import StridegymError
 
 # Kernels allocate nothing, so they do without numba's reference counting.
@@ -19,13 +19,15 @@ _CONSTANTS = (_ENGINE.parent / "body" / "model.py", _ENGINE.parent / "body" / "a
 
 
 def helper(function: Callable[..., Any]) -> Any:
-    """Compile a function that only other compiled functions call."""
-    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    """Let compiled functions call this one. To Python it stays a plain function."""
+    linking.make_callable(function, inline=False)
+    return function
 
 
 def inlined(function: Callable[..., Any]) -> Any:
     """A `helper` that is merged into its callers, as its arguments are dear to pass."""
-    return numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+    linking.make_callable(function, inline=True)
+    return function
 
 
 def kernel(function: Callable[..., Any]) -> Any:
