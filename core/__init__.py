@@ -1,6 +1,7 @@
 """Model, dynamics, strides and recordings."""
 
 from stridegym.core.body import anatomy, model
+from stridegym.core.body.elements import Muscle, Spring
 from stridegym.core.body.model import Model
 from stridegym.core.errors import DivergenceError, InputError, SolveError, StridegymError
 from stridegym.core.moved import keep_paths
@@ -16,8 +17,10 @@ __all__ = [
     "GaitCycle",
     "InputError",
     "Model",
+    "Muscle",
     "Simulator",
     "SolveError",
+    "Spring",
     "Stride",
     "StridegymError",
     "Terrain",

@@ -20,11 +20,13 @@ _BRIDGE = 1e-5
 def advance(probe: Probe, duration: float, method: str, tolerance: float, max_step: float) -> bool:
     """Integrate the probe's runner from time zero. False if it diverged."""
     s, joints = probe.column, probe.structure.joints
+    totals = [sheet.WORK, sheet.POSITIVE_WORK, *[sheet.METABOLIC_ENERGY][: probe.structure.muscles]]
 
     def rate(time: float, state: np.ndarray) -> np.ndarray:
         motion = probe.rate(time, state)
         power = probe.rows(PROBE.torque, joints) * motion[probe.dof - joints : probe.dof]
-        return np.append(motion, (power.sum(), np.maximum(power, 0.0).sum()))
+        rates = power.sum(), np.maximum(power, 0.0).sum(), probe.metabolic_power()
+        return np.append(motion, rates[: len(totals)])
 
     def margin(time: float, state: np.ndarray) -> float:
         probe.rate(time, state)
@@ -45,7 +47,7 @@ def advance(probe: Probe, duration: float, method: str, tolerance: float, max_st
     while (start := s[NOW.time]) < duration:
         # A terrain is watched for mishaps as often as the default integrator would.
         end = min(start + max_step, duration) if probe.on_terrain else duration
-        state = np.append(probe.present, (s[sheet.WORK], s[sheet.POSITIVE_WORK]))
+        state = np.append(probe.present, s[totals])
         if margin(start, state) > 0:
             path = solve_ivp(
                 rate, (start, end), state, method, events=(margin, headroom),
@@ -54,7 +56,7 @@ def advance(probe: Probe, duration: float, method: str, tolerance: float, max_st
             if not path.success or path.t_events[1].size:
                 return False
             probe.place(NOW, path.t[-1], path.y[:, -1])
-            s[sheet.WORK], s[sheet.POSITIVE_WORK] = path.y[-2:, -1]
+            s[totals] = path.y[-len(totals) :, -1]
         stalled = s[NOW.time] < min(start + _BRIDGE, end)
         s[sheet.STEP] = min(_BRIDGE, duration - s[NOW.time])
         if not fixed_steps(int(stalled)):

@@ -11,16 +11,18 @@ from numpy.typing import ArrayLike
 from stridegym.core.body.model import Model
 from stridegym.core.engine import equations
 from stridegym.core.engine.body import Body
+from stridegym.core.engine.forces.elements import Elements
+from stridegym.core.engine.forces.motor import passive_torque
 from stridegym.core.engine.ops import NUMPY
 from stridegym.core.errors import InputError
 
 
 class Dynamics(NamedTuple):
-    """`mass @ a = force + applied`, where `applied` is due to motors, ground and loads.
+    """`mass @ a = force + applied`, where `applied` is due to motors, muscles, ground and loads.
 
     Attributes:
         mass: The mass matrix.
-        force: Gravity, centrifugal and Coriolis terms, joint damping and end stops.
+        force: Gravity, centrifugal and Coriolis terms, joint damping, end stops and springs.
         sole_jacobians: For each sole, the matrix from `v` to the velocity (x, y) of the material
             point that is lowest. Its transpose applies a ground force.
         sole_biases: For each sole, the rate of that velocity while `a` is zero.
@@ -54,8 +56,10 @@ def dynamics(model: Model, q: ArrayLike, v: ArrayLike) -> Dynamics:
     terms = equations.terms(NUMPY, body, angles, speeds)
     force, first = list(terms.force), dof - len(body.motors)
     joints = zip(body.motors, angles[first:], speeds[first:], strict=True)
-    passive = [equations.passive_torque(NUMPY, *joint) for joint in joints]
+    passive = [passive_torque(NUMPY, *joint) for joint in joints]
     equations.add_torques(force, body.structure, passive)
+    if model.springs:
+        Elements.of(model).add_springs(NUMPY, force, body.structure, terms, angles)
 
     def dense(rows: list[equations.Sparse], width: int = dof) -> np.ndarray:
         matrix = np.zeros((*batch, len(rows), width))
@@ -88,7 +92,7 @@ def inverse_dynamics(
 ) -> np.ndarray:
     """The generalised forces that give the accelerations `a`, one for each coordinate.
 
-    The joints' entries are motor torques, beyond damping and end stops. On a free body the first
+    The joints' entries are the torques of motors and muscles. On a free body the first
     three are the root residuals, a force (x, y) at the root's origin and a torque: they are zero
     for a motion that the body can make unaided.
 

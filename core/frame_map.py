@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stridegym.core.body.model import Model
-from stridegym.core.engine import on_ground, sheet
-from stridegym.core.engine.body import Structure, parameters
+from stridegym.core.engine import columns, on_ground, sheet
+from stridegym.core.engine.body import Structure
 from stridegym.core.engine.contact import PLANTED_GAP
 from stridegym.core.engine.routines import Variant
 from stridegym.core.engine.transitions import advance_states, measure_gaps
@@ -14,18 +14,26 @@ from stridegym.core.terrain import write_outlines
 from stridegym.core.terrain.terrain import Terrain, checked_terrain
 
 NO_SOLE = -1
-_STATE_STEP, _TORQUE_STEP = 1e-4, 1e-2
+_STATE_STEP, _TORQUE_STEP, _EXCITATION_STEP = 1e-4, 1e-2, 1e-4
 
 
 class FrameMap:
-    """Simulates many frames at once. A state is `q` then `v`; torques are two rows of joints."""
+    """Simulates many frames at once. A state is `q` then `v`; torques are two rows of joints.
+
+    With muscles, a state goes on with the flattened muscle state, and the flattened torques with
+    the excitations.
+    """
 
     def __init__(self, model: Model, terrain: Terrain | None = None) -> None:
         self.model, self._terrain = model, checked_terrain(terrain)
         self._variant = Variant(Structure.of(model), 2, terrain=terrain is not None)
-        self._block = sheet.allocate(1, self._variant.terrain)[0]
-        values = parameters(model)
-        self._block[sheet.BODY : sheet.BODY + len(values)] = values[:, None]
+        structure, (rows, values) = self._variant.structure, columns.body_rows(model)
+        self._block = columns.allocate(structure, 1, self._variant.terrain)[0]
+        self._block[rows] = values[:, None]
+        self._states, self._controls = (
+            columns.state_rows(structure),
+            columns.control_rows(structure),
+        )
         self._block[sheet.STEP], self._block[sheet.PROFILE_RATE] = sheet.SUBSTEP, 1 / sheet.FRAME
         if terrain:
             write_outlines(model, self._block)
@@ -49,23 +57,23 @@ class FrameMap:
         self, states: ArrayLike, torques: ArrayLike, planted: ArrayLike = NO_SOLE
     ) -> tuple[np.ndarray, np.ndarray]:
         """The same, and each frame's mishap as an index of `strikes.MISHAPS`: 0 for none."""
-        states = np.array(states, dtype=float, order="C").reshape(-1, 2 * self.model.dof)
-        shape = (len(states), 2 * len(self.model.joints))
-        profiles = np.array(torques, dtype=float, order="C").reshape(shape)
+        states = np.reshape(states, (-1, len(self._states)))
+        cases = np.hstack([states, np.reshape(torques, (len(states), len(self._controls)))])
+        rows, cases = np.append(self._states, self._controls), np.ascontiguousarray(cases, float)
         soles = np.full(len(states), planted, dtype=np.int64)
         if (soles >= len(self.model.soles)).any():
             raise IndexError(f"The body has only {len(self.model.soles)} soles to plant.")
-        results, mishaps = np.empty_like(states), np.zeros(len(states), np.int64)
-        advance_states(self._code(), self._block, states, profiles, soles, results, mishaps)
+        results, mishaps = np.empty(states.shape), np.zeros(len(states), np.int64)
+        advance_states(self._code(), self._block, rows, cases, soles, results, mishaps)
         return results, mishaps
 
     def sole_gaps(self, states: np.ndarray) -> np.ndarray:
         """For each state, each sole's distance from the ground that can bear it, m."""
         if self.terrain is None:
             return sole_gaps(self.model, states[:, : self.model.dof])
-        states = np.array(states, dtype=float, order="C").reshape(-1, 2 * self.model.dof)
+        states = np.array(states, dtype=float, order="C").reshape(-1, len(self._states))
         gaps = np.empty((len(states), len(self.model.soles)))
-        measure_gaps(self._code(), self._block, states, gaps)
+        measure_gaps(self._code(), self._block, self._states, states, gaps)
         return gaps
 
     def planted_soles(self, states: np.ndarray) -> np.ndarray:
@@ -81,7 +89,8 @@ class FrameMap:
         """
         count, size = states.shape
         inputs = np.hstack([states, torques.reshape(count, -1)])
-        steps = np.where(np.arange(inputs.shape[1]) < size, _STATE_STEP, _TORQUE_STEP)
+        counts = size, 2 * len(self.model.joints), len(self.model.muscles)
+        steps = np.repeat([_STATE_STEP, _TORQUE_STEP, _EXCITATION_STEP], counts)
         nudges = np.concatenate([np.diag(steps), -np.diag(steps)])
         cases = (inputs[:, None] + nudges).reshape(-1, len(steps))
         planted = self.planted_soles(states).repeat(len(nudges))

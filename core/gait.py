@@ -14,12 +14,7 @@ _PHASES = (np.arange(SAMPLES) + 0.5) / SAMPLES
 _HIP, _KNEE, _ANKLE = (anatomy.JOINTS.index(f"r_{name}") for name in ("hip", "knee", "ankle"))
 
 
-class GaitMeasures(NamedTuple):
-    """Of the right leg. Forces are in body weights and peak extensor moments in N m/kg.
-
-    On a slope, forces are along the ground and normal to it, as a plate set in it shows them.
-    """
-
+class _Mechanical(NamedTuple):
     cadence: float
     """Steps a minute."""
     contact_time: float
@@ -36,6 +31,16 @@ class GaitMeasures(NamedTuple):
     """Along the ground and normal to it, N s."""
 
 
+class GaitMeasures(_Mechanical):
+    """Of the right leg. Forces are in body weights and peak extensor moments in N m/kg.
+
+    On a slope, forces are along the ground and normal to it, as a plate set in it shows them.
+    """
+
+    metabolic_cost: float | None = None
+    """Net, of all the muscles, J/(kg m); None without muscles. It is not among what unpacks."""
+
+
 def measure(stride: Stride) -> GaitMeasures:
     """The measures of a stride, from the simulator's motion inside its frames."""
     model = stride.model
@@ -46,7 +51,7 @@ def measure(stride: Stride) -> GaitMeasures:
     loads = np.vstack([right, impulse])
     loads = loads[loads[:, 1] > 0]
     moments = _moments(stride, sample)
-    return GaitMeasures(
+    measures = GaitMeasures(
         cadence=120 / stride.period,
         contact_time=float(np.mean(right[:, 1] > 0) * stride.period),
         flight_time=float(np.mean(~loaded) * stride.period / 2),
@@ -58,6 +63,10 @@ def measure(stride: Stride) -> GaitMeasures:
         friction=float(np.max(np.abs(loads[:, 0]) / loads[:, 1], initial=0.0)),
         touchdown_impulse=(float(impulse[0]), float(impulse[1])),
     )
+    if model.muscles:
+        power = sample.metabolic_power.sum(axis=1).mean()
+        measures.metabolic_cost = float(power / (model.mass * stride.speed))
+    return measures
 
 
 def joint_power(stride: Stride) -> dict[str, tuple[float, float]]:
@@ -69,7 +78,7 @@ def joint_power(stride: Stride) -> dict[str, tuple[float, float]]:
 
 
 def _moments(stride: Stride, sample: Sample) -> np.ndarray:
-    """The motors' torques less the damping, N m/kg."""
+    """The joints' torques less the damping, N m/kg."""
     model = stride.model
     return (sample.torque - [j.damping for j in model.joints] * sample.v[:, 3:]) / model.mass
 

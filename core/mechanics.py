@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from stridegym.core.body.model import Model
 from stridegym.core.dynamics import as_coordinates
+from stridegym.core.forces import spring_pulls, spring_stretches
 from stridegym.core.kinematics import ancestry, pose, rotate, segment_angles
 
 
@@ -40,12 +41,16 @@ def kinetic_energy(model: Model, q: ArrayLike, v: ArrayLike) -> np.ndarray:
 
 
 def potential_energy(model: Model, q: ArrayLike) -> np.ndarray:
-    """Of height above y = 0, and of compressed end stops."""
+    """Of height above y = 0, and of end stops and springs. Tendons count with their muscles."""
     height = center_of_mass(model, q)[..., 1]
     angles = np.asarray(q)[..., model.dof - len(model.joints) :]
     low, high = np.reshape([joint.range for joint in model.joints], (-1, 2)).T
     stiffness = np.array([joint.stop_stiffness for joint in model.joints])
     stored = 0.5 * (angles - np.clip(angles, low, high)) ** 2 @ stiffness
+    if model.springs:
+        stored = stored + 0.5 * spring_stretches(model, q) ** 2 @ [
+            s.stiffness for s in model.springs
+        ]
     return model.mass * model.gravity * height + stored
 
 
@@ -86,6 +91,8 @@ def joint_forces(
     needed = _masses(model)[:, None] * (accelerations + np.array([0.0, model.gravity]))
     if sole_forces is not None:
         needed[..., [bool(segment.sole) for segment in model.segments], :] -= sole_forces
+    if model.springs:
+        needed -= spring_pulls(model, q)
     if loads is not None:
         needed -= np.asarray(loads)[..., :2]
     jointed = [bool(segment.joint) for segment in model.segments]

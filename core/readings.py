@@ -4,11 +4,11 @@ import enum
 
 import numpy as np
 
-from stridegym.core import mechanics
+from stridegym.core import forces, mechanics
 from stridegym.core.body.model import Model
 from stridegym.core.engine import contact, sheet
 from stridegym.core.engine.routines import Variant
-from stridegym.core.engine.sheet import NOW
+from stridegym.core.engine.sheet import NOW, NOW_MUSCLES
 from stridegym.core.engine.strikes import MISHAPS
 
 
@@ -45,8 +45,33 @@ class Readings:
 
     @property
     def torque(self) -> np.ndarray:
-        """What the motors deliver now, after their limits, N m."""
+        """What the motors deliver now, after their limits, plus the muscles' torques, N m."""
         return self._rows(NOW.torque, self._variant.structure.joints)
+
+    @property
+    def muscle_state(self) -> np.ndarray:
+        """Two rows: each muscle's activation, and its fibre length as a share of the optimal."""
+        return self._rows(NOW_MUSCLES.state, 2 * len(self._model.muscles)).reshape(2, -1)
+
+    @property
+    def excitation(self) -> np.ndarray:
+        """Each muscle's latest, from 0 to 1."""
+        return self._rows(sheet.EXCITATION, len(self._model.muscles))
+
+    @property
+    def tendon_force(self) -> np.ndarray:
+        """Each muscle's, N."""
+        return self._contraction.tendon_force
+
+    @property
+    def metabolic_power(self) -> np.ndarray:
+        """Each muscle's, W."""
+        return self._contraction.metabolic_power
+
+    @property
+    def metabolic_energy(self) -> float:
+        """What the muscles have spent since the state was set, J."""
+        return float(self._rows(sheet.METABOLIC_ENERGY, 1).sum())
 
     @property
     def contacts(self) -> tuple[Contact, ...]:
@@ -86,7 +111,7 @@ class Readings:
 
     @property
     def work(self) -> float:
-        """The motors' net work since the state was set, J."""
+        """The net work of `torque` since the state was set, J."""
         return float(self._column[sheet.WORK])
 
     @property
@@ -136,8 +161,12 @@ class Readings:
 
     @property
     def energy(self) -> float:
-        """Kinetic, of height above y = 0, and of compressed end stops, J."""
+        """Kinetic, of height above y = 0, and of end stops and springs, J."""
         return float(mechanics.energy(self._model, self.q, self.v))
+
+    @property
+    def _contraction(self) -> forces.Contraction:
+        return forces.contraction(self._model, self.q, self.muscle_state, self.excitation)
 
     @property
     def _column(self) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""One body on level ground or on a terrain, advanced by joint torques."""
+"""One body on level ground or on a terrain, advanced by joint torques and excitations."""
 
 import math
 from dataclasses import dataclass, replace
@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from stridegym.core import forces
 from stridegym.core.body.model import Model
 from stridegym.core.body.parts import as_number
-from stridegym.core.engine import on_ground, sheet, stepper
-from stridegym.core.engine.body import Structure, parameters
+from stridegym.core.engine import columns, on_ground, sheet, stepper
+from stridegym.core.engine.body import Structure
 from stridegym.core.engine.routines import Variant
 from stridegym.core.engine.sheet import NOW
 from stridegym.core.errors import DivergenceError, InputError, unknown
@@ -73,12 +74,13 @@ class Simulator(Readings):
         terrain: Terrain | None = None,
     ) -> None:
         self._variant = Variant(Structure.of(_checked_model(model)), control_points=2)
-        self._blocks, self._is_shared = sheet.allocate(1), False
+        self._blocks, self._is_shared = columns.allocate(self._variant.structure), False
         self._shared_variant, self._tolerance = self._variant, tolerance
         self._terrain: Terrain | None = None
         self._tables: np.ndarray | None = None
         self._take_model(model)
         self.substep, self.integrator, self.tolerance = substep, integrator, tolerance
+        self.set_state(self.q, self.v)
         self.terrain = terrain
 
     @classmethod
@@ -130,12 +132,15 @@ class Simulator(Readings):
     def model(self, model: Model) -> None:
         old, new = self._variant.structure, Structure.of(_checked_model(model))
         if replace(new, zeros=old.zeros) != old:
-            raise InputError(f"The body {model.name!r} has another tree. Make a new Simulator.")
+            raise InputError(
+                f"The body {model.name!r} has another tree, or other muscles or springs. "
+                "Make a new Simulator."
+            )
         if not self._is_shared:
             self._take_model(model)
             return
-        values = parameters(model)
-        in_force = self._rows(sheet.BODY, len(values))
+        rows, values = columns.body_rows(model)
+        in_force = self._column[rows]
         self._refuse_if_shared("body", not np.allclose(values, in_force, rtol=1e-9, atol=1e-12))
         self._model = model
 
@@ -152,14 +157,14 @@ class Simulator(Readings):
         if checked_terrain(terrain) == self.terrain:
             return
         self._refuse_if_shared("terrain", True)
-        q, v = self.q, self.v
+        state = self.q, self.v, self.muscle_state
         self._terrain, self._tables = terrain, terrain.table if terrain else None
         self._variant = replace(self._variant, terrain=terrain is not None)
-        self._blocks = sheet.allocate(1, self._variant.terrain)
+        self._blocks = columns.allocate(self._variant.structure, 1, self._variant.terrain)
         if terrain:
             self._column[sheet.TABLE_ROWS] = len(terrain.table)
         self._take_model(self._model)
-        self.set_state(q, v)
+        self.set_state(*state)
 
     @property
     def substep(self) -> float:
@@ -201,12 +206,15 @@ class Simulator(Readings):
         """The motion near the present state, while each sole keeps doing what it does.
 
         Args:
-            torque: What to linearise about, N m. By default, what the motors deliver now.
+            torque: What to linearise about, N m. By default, what the motors deliver now. The
+                excitations are the latest.
         """
         twin = Simulator(self.model, terrain=self.terrain)
         twin.restore(self.snapshot())
-        torque = self.torque if torque is None else torque
-        twin.advance(checked_array(torque, "torque", self.torque.shape), 0.0)
+        if torque is None:
+            tensions = self._rows(sheet.NOW_MUSCLES.tension, len(self.model.muscles))
+            torque = self.torque - tensions @ self.model.moment_arms
+        twin.advance(checked_array(torque, "torque", self.torque.shape), 0.0, None, self.excitation)
         return Probe(twin._variant, twin._code(), twin._blocks[0]).linearize()
 
     def snapshot(self) -> Snapshot:
@@ -223,21 +231,34 @@ class Simulator(Readings):
         self._column[:], self._variant = snapshot.column, snapshot.variant
         self._column[sheet.TABLE_START :][:2] = place
 
-    def set_state(self, q: ArrayLike, v: ArrayLike) -> None:
+    def set_state(self, q: ArrayLike, v: ArrayLike, muscle_state: ArrayLike | None = None) -> None:
         """Set coordinates and velocities exactly, and clear torques, forces, totals and mishap.
 
         The next `advance`, even by zero seconds, finds the contacts from the state alone: it lifts
-        a sunken sole to the ground, and applies the impact of one that moves into it.
+        a sunken sole to the ground, and applies the impact of one that moves into it. Without a
+        `muscle_state`, the muscles are relaxed and at rest.
         """
         dof = self._variant.structure.dof
         q, v = checked_array(q, "q", (dof,)), checked_array(v, "v", (dof,))
+        if muscle_state is None:
+            muscle_state = forces.relaxed_state(self.model, q) if self.model.muscles else [[], []]
+        muscles = checked_array(muscle_state, "muscle_state", (2, len(self.model.muscles)))
+        self._check_shares(muscles[0], "activation")
         s = self._column
+        s[sheet.EXCITATION : sheet.ELEMENTS] = 0.0
+        s[sheet.NOW_MUSCLES.state :][: muscles.size] = muscles.ravel()
         s[: sheet.BODY] = s[sheet.OVERSHOOT.time : sheet.TABLE_START] = 0.0
         if self._variant.terrain:
             on_ground.forget(s)
         s[NOW.q : NOW.q + dof], s[NOW.v : NOW.v + dof] = q, v
 
-    def advance(self, torque: ArrayLike, duration: float, loads: ArrayLike | None = None) -> None:
+    def advance(
+        self,
+        torque: ArrayLike,
+        duration: float,
+        loads: ArrayLike | None = None,
+        excitation: ArrayLike | None = None,
+    ) -> None:
         """Simulate for `duration` seconds.
 
         Args:
@@ -245,6 +266,7 @@ class Simulator(Readings):
                 Bézier curve over the duration.
             duration: With zero, only contacts, forces and accelerations are brought up to date.
             loads: For each segment, an external force (x, y) at its origin and a torque.
+            excitation: For each muscle, from 0 to 1, held. By default, zero.
 
         Raises:
             InputError: For a wrong shape or a value that is not finite. The state is unchanged.
@@ -266,11 +288,15 @@ class Simulator(Readings):
             raise InputError(f"duration must be from 0 to {limit:.0f} s, not {duration}.")
         if loads is not None:
             loads = checked_array(loads, "loads", (len(structure.parents), 3))
+        if excitation is not None:
+            excitation = checked_array(excitation, "excitation", (structure.muscles,))
+            self._check_shares(excitation, "excitation")
         if len(points) == 1:
             points = points.repeat(2, axis=0)
         before, s = (self._column.copy(), self._variant), self._column
         substeps = math.ceil(duration / self.substep * (1 - 1e-12))
         s[sheet.PROFILE : sheet.PROFILE + points.size] = points.ravel()
+        s[sheet.EXCITATION :][: structure.muscles] = 0.0 if excitation is None else excitation
         s[NOW.time], s[sheet.STEP] = 0.0, duration / max(substeps, 1)
         s[sheet.PROFILE_RATE] = 1 / max(duration, 1e-300)
         s[sheet.LOADS : sheet.LOADS + 3 * len(structure.parents)] = (
@@ -292,6 +318,11 @@ class Simulator(Readings):
         before = self._column.copy(), self._variant
         self._keep_if(stepper.advance(self._code(), self._blocks[0], 0, 0, x, y), before)
 
+    def _check_shares(self, values: np.ndarray, what: str) -> None:
+        for muscle, value in zip(self.model.muscles, values.tolist(), strict=True):
+            if not -1e-9 <= value <= 1 + 1e-9:
+                raise InputError(f"The {what} of {muscle.name} is {value:g}. Give one from 0 to 1.")
+
     def _keep_if(self, sound: bool, before: tuple[np.ndarray, Variant]) -> None:
         if not sound:
             self._column[:], self._variant = before
@@ -304,8 +335,8 @@ class Simulator(Readings):
         return on_ground.program(self._variant, self._tables)
 
     def _take_model(self, model: Model) -> None:
-        values, self._model = parameters(model), model
-        self._column[sheet.BODY : sheet.BODY + len(values)] = values
+        rows, values = columns.body_rows(model)
+        self._column[rows], self._model = values, model
         self._variant = replace(self._variant, structure=Structure.of(model))
         if self._variant.terrain:
             write_outlines(model, self._column)

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stridegym.core.body.anatomy import DOF, SEGMENTS
-from stridegym.core.engine import on_ground, sheet, stepper
+from stridegym.core.engine import columns, on_ground, sheet, stepper
 from stridegym.core.engine.body import Globals, Link, Structure, parameters
 from stridegym.core.engine.routines import Variant
 from stridegym.core.engine.sheet import LANES, NOW
@@ -56,6 +56,11 @@ class RunnerBatch:
         threads = whole(threads, "num_threads", 1, MAX_THREADS)
         self.check_counts(setup)
         structures = {Structure.of(body) for body in setup.bodies}
+        if len({structure.paths for structure in structures}) > 1:
+            raise InputError(
+                "The bodies of a batch must have their muscles and springs in the same places. "
+                "To leave a spring out of one, give it no stiffness."
+            )
         # Only what is zero in every body may drop out of the shared code.
         zeros = set.intersection(*(set(structure.zeros) for structure in structures))
         structure = replace(structures.pop(), zeros=tuple(sorted(zeros)))
@@ -65,10 +70,11 @@ class RunnerBatch:
         self.setups = [setup] * count
 
         # Spare lanes get a body too, so that they compute with ordinary numbers.
-        blocks, values = sheet.allocate(count), np.array([parameters(b) for b in setup.bodies])
+        blocks, placed = columns.allocate(structure, count), map(columns.body_rows, setup.bodies)
+        rows, values = map(np.array, zip(*placed, strict=True))
         lanes = np.arange(len(blocks) * LANES).reshape(-1, LANES) % len(values)
-        for row, column in enumerate(values.T):
-            blocks[:, sheet.BODY + row] = column[lanes]
+        for row, column in zip(rows[0], values.T, strict=True):
+            blocks[:, row] = column[lanes]
         memory = np.zeros((len(blocks), layout.FIXED_ROWS, LANES))
         memory[:, layout.BODY], memory[:, layout.MAX_STEPS] = lanes, max_steps
         memory.view(np.uint64)[:, layout.RANDOM] = np.random.default_rng().integers(

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from stridegym.core import Terrain
-from stridegym.core.engine import course, on_ground, sheet
+from stridegym.core.engine import columns, course, on_ground, sheet
 from stridegym.core.engine.ground import COLUMNS
 from stridegym.core.engine.program import TABLES
 from stridegym.core.engine.sheet import LANES, TABLE_ROWS, TABLE_START
@@ -131,8 +131,10 @@ def adopt(batch: "RunnerBatch", grounds: Grounds | None) -> None:
 def converted(batch: "RunnerBatch", old: np.ndarray, grounds: Grounds | None) -> np.ndarray:
     """Give a batch these tables, or none, and return its blocks in the form that goes with that."""
     batch.grounds, batch.variant = grounds, replace(batch.variant, terrain=grounds is not None)
-    blocks, bodies = sheet.allocate(batch.count, batch.variant.terrain), batch.setup.bodies
-    blocks[:, : sheet.LOADS] = old[:, : sheet.LOADS]
+    blocks = columns.allocate(batch.variant.structure, batch.count, batch.variant.terrain)
+    bodies = batch.setup.bodies
+    for kept in (slice(sheet.LOADS), slice(sheet.EXCITATION, None)):
+        blocks[:, kept] = old[:, kept]
     for index in range(len(blocks) * LANES if grounds else 0):
         write_outlines(bodies[index % len(bodies)], blocks[index // LANES, :, index % LANES])
     return blocks

@@ -1,16 +1,20 @@
 """The TOML format of bodies, which states segments as anthropometric tables do."""
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any, Literal
 
+from stridegym import configs
+from stridegym.core.body.elements import Muscle, Spring
 from stridegym.core.body.parts import Joint, Segment, Sole, Vector, times
-from stridegym.core.errors import InputError
+from stridegym.core.errors import InputError, unknown
 from stridegym.core.files import PathLike, read_preset
 from stridegym.core.settings import build, setting
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Version 2 added muscles, springs and `extends`. A file of version 1 reads as it is."""
 MASS_SHARE_TOLERANCE = 0.002  # published tables are rounded
 _SHARED_FIELDS = ("height", "base", "anchor", "gravity", "friction")
 
@@ -33,8 +37,31 @@ class SegmentEntry:
 
 
 @dataclass(frozen=True)
+class MuscleEntry(Muscle):
+    """One `[[muscles]]` table."""
+
+    paired: bool = setting(False, "Make a right and a left one, across that side's joints")
+    strength: float = setting(1.0, "A factor on max_force", 1e-3, 100.0)
+
+
+@dataclass(frozen=True)
+class SpringEntry(Spring):
+    """One `[[springs]]` table."""
+
+    paired: bool = setting(False, "Make a right and a left one, on that side's parts")
+
+
+@dataclass(frozen=True)
+class Build:
+    """A person's size."""
+
+    mass: float = setting(help="kg", low=1e-3, high=1e4)
+    height: float = setting(help="m", low=1e-3, high=100.0)
+
+
+@dataclass(frozen=True)
 class BodyFile:
-    """A whole file. Joints and soles are in SI units, for this mass and height."""
+    """A whole file. All but the segments is in SI units, for this mass and height."""
 
     mass: float = setting(help="Total mass, kg", low=1e-3, high=1e4)
     height: float = setting(help="Standing height, m", low=1e-3, high=100.0)
@@ -43,13 +70,16 @@ class BodyFile:
     anchor: Vector = setting((0.0, 0.0), "Where a pinned root hangs, m")
     gravity: float = setting(9.81, "Acceleration of gravity, m/s²", 0.0)
     friction: float = setting(1.0, "Coulomb coefficient between soles and ground", 0.0)
+    muscles: tuple[MuscleEntry, ...] = ()
+    muscles_for: Build | None = setting(None, "Whom the muscles were given for, if another")
+    springs: tuple[SpringEntry, ...] = ()
+    no_motor: tuple[str, ...] = setting((), "Joints whose torque_limit is zero")
 
 
 def read_body(body: PathLike) -> dict[str, Any]:
     """The fields of the `Model` in a preset or a TOML file."""
-    data = read_preset("bodies", "body", body, FORMAT_VERSION)
-    file = build(BodyFile, data, str(body))
-    entries = _both_sides(file.segments)
+    file = build(BodyFile, _with_preset(body), str(body))
+    entries = _both_sides(_without_motors(file, str(body)))
     shares = math.fsum(entry.mass for entry in entries)
     if abs(shares - 1) > MASS_SHARE_TOLERANCE:
         raise InputError(
@@ -78,7 +108,62 @@ def read_body(body: PathLike) -> dict[str, Any]:
             )
         )
     shared = {name: getattr(file, name) for name in _SHARED_FIELDS}
-    return {"name": Path(body).stem, "segments": tuple(segments), **shared}
+    parts = {part.name for entry in entries for part in (entry, entry.joint) if part}
+    given_for = file.muscles_for or file
+    heavier, taller = file.mass / given_for.mass, file.height / given_for.height
+    muscles = [
+        _as_plain(Muscle, entry).scaled(heavier * entry.strength, taller)
+        for entry in _sided_elements(file.muscles, parts)
+    ]
+    springs = [_as_plain(Spring, entry) for entry in _sided_elements(file.springs, parts)]
+    made = {"segments": tuple(segments), "muscles": muscles, "springs": springs}
+    return {"name": Path(body).stem, **made, **shared}
+
+
+def _with_preset(body: PathLike) -> dict[str, Any]:
+    """A file's settings, over those of the preset that it `extends`. Each replaces a whole one."""
+    data = read_preset("bodies", "body", body, FORMAT_VERSION)
+    keys = {key.strip().lower(): key for key in data}
+    if "extends" not in keys:
+        return data
+    preset, presets = str(data.pop(keys["extends"])).strip().lower(), configs.presets("bodies")
+    if preset not in presets:
+        raise InputError(f"{body}: extends: {unknown('preset', preset, presets)}")
+    if resized := sorted(keys.keys() & {"mass", "height"}):
+        raise InputError(
+            f"{body} extends a preset, whose joints would not follow another {resized[0]}. Leave "
+            f"that out, and scale the body with --{resized[0]} or Model.load({resized[0]}=...)."
+        )
+    return {key: value for key, value in _with_preset(preset).items() if key not in keys} | data
+
+
+def _without_motors(file: BodyFile, where: str) -> tuple[SegmentEntry, ...]:
+    names = [entry.joint.name for entry in file.segments if entry.joint]
+    for name in sorted(set(file.no_motor) - set(names)):
+        raise InputError(f"{where}: no_motor: {unknown('joint', name, names)}")
+    return tuple(
+        replace(entry, joint=replace(entry.joint, torque_limit=0.0))
+        if entry.joint and entry.joint.name in file.no_motor
+        else entry
+        for entry in file.segments
+    )
+
+
+def _sided_elements(entries: tuple[Any, ...], parts: set[str]) -> Iterator[Any]:
+    """The unpaired ones, the right ones, then the left ones."""
+    yield from (entry for entry in entries if not entry.paired)
+    for side in ("r_", "l_"):
+        for entry in (entry for entry in entries if entry.paired):
+            places = {
+                kind: tuple(side + n if side + n in parts else n for n in getattr(entry, kind))
+                for kind in ("joints", "segments")
+                if hasattr(entry, kind)
+            }
+            yield replace(entry, name=side + entry.name, **places)
+
+
+def _as_plain(kind: Any, entry: Any) -> Any:
+    return kind(**{field.name: getattr(entry, field.name) for field in fields(kind)})
 
 
 def _both_sides(entries: tuple[SegmentEntry, ...]) -> list[SegmentEntry]:

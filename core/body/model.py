@@ -8,12 +8,14 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
+from stridegym.core.body import elements
+from stridegym.core.body.elements import Muscle, Spring
 from stridegym.core.body.file import read_body
 from stridegym.core.body.mjcf import to_mjcf
 from stridegym.core.body.parts import Joint, Segment, Sole, Vector, as_number, make_plain, times
 from stridegym.core.errors import InputError, unknown
 from stridegym.core.files import PathLike
-from stridegym.core.settings import build, setting
+from stridegym.core.settings import build, convert, setting
 
 if TYPE_CHECKING:
     from stridegym.core.terrain import Terrain
@@ -37,10 +39,15 @@ class Model:
     anchor: Vector = (0.0, 0.0)
     gravity: float = setting(9.81, low=0.0)
     friction: float = setting(1.0, low=0.0)
+    muscles: tuple[Muscle, ...] = ()
+    springs: tuple[Spring, ...] = ()
 
     def __post_init__(self) -> None:
         make_plain(self, ("height", "gravity", "friction"), ("anchor",))
         object.__setattr__(self, "segments", tuple(self.segments))
+        for name, kind in (("muscles", Muscle), ("springs", Spring)):
+            given = convert(tuple[kind, ...], getattr(self, name), {}, f"The body's {name}")  # type: ignore[valid-type]
+            object.__setattr__(self, name, given)
         if problem := next(iter(_problems(self)), None):
             raise InputError(f"The body {self.name!r} is impossible: {problem}.")
 
@@ -62,7 +69,7 @@ class Model:
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, fit for JSON."""
-        return dataclasses.asdict(self)
+        return {name: value for name, value in dataclasses.asdict(self).items() if value != ()}
 
     def to_mjcf(self, timestep: float = 1 / 480, terrain: "Terrain | None" = None) -> str:
         """The body as a MuJoCo model: x forward, z up, and `qpos` equal to our `q`."""
@@ -100,8 +107,22 @@ class Model:
 
     @property
     def torque_limits(self) -> np.ndarray:
-        """Each joint's largest torque, N m."""
+        """Each motor's largest torque, N m. It is zero where only muscles act."""
         return np.array([joint.torque_limit for joint in self.joints])
+
+    @property
+    def moment_arms(self) -> np.ndarray:
+        """A row a muscle and a column a joint, m. Tendon forces times this are joint torques."""
+        arms = [dict(zip(muscle.joints, muscle.arms, strict=True)) for muscle in self.muscles]
+        rows = [[of_muscle.get(joint.name, 0.0) for joint in self.joints] for of_muscle in arms]
+        return np.reshape(rows, (len(arms), len(self.joints)))
+
+    @property
+    def strengths(self) -> np.ndarray:
+        """Each joint's torque limit, plus its muscles' isometric torque the stronger way, N m."""
+        pulls = self.moment_arms.T * [muscle.max_force for muscle in self.muscles]
+        ways = pulls.clip(min=0.0).sum(axis=1), -pulls.clip(max=0.0).sum(axis=1)
+        return self.torque_limits + np.maximum(*ways)
 
     def segment(self, name: str) -> Segment:
         """A segment by name."""
@@ -166,7 +187,13 @@ class Model:
             )
             for s in self.segments
         )
-        return replace(self, height=height or self.height, segments=segments)
+        return replace(
+            self,
+            height=height or self.height,
+            segments=segments,
+            muscles=tuple(muscle.scaled(heavier, taller) for muscle in self.muscles),
+            springs=tuple(spring.scaled(heavier, taller, longer) for spring in self.springs),
+        )
 
 
 def _size(what: str, value: Any) -> float:
@@ -225,4 +252,5 @@ def _problems(model: Model) -> list[str]:
     names = [joint.name for joint in model.joints] + [sole.name for sole in model.soles]
     for name in sorted({name for name in names if names.count(name) > 1}):
         problems.append(f"each joint and sole needs a name of its own, unlike {name!r}")
-    return problems
+    joints = [joint.name for joint in model.joints]
+    return [*problems, *elements.problems(model.muscles, model.springs, seen, joints)]

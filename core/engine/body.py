@@ -8,12 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stridegym.core.body.model import Model
-from stridegym.core.body.parts import Joint
+from stridegym.core.engine.forces.motor import Motor
+from stridegym.core.engine.forces.paths import Paths
 
 Scalar = Any
 """A float, a NumPy array, a CasADi symbol or a traced value: whatever has arithmetic."""
-
-UNLIMITED = 1e100  # stands for infinity, which would turn products into NaN
 
 
 class Globals(NamedTuple):
@@ -34,18 +33,6 @@ class Link(NamedTuple):
     inertia: Scalar
 
 
-class Motor(NamedTuple):
-    """A joint. Its torque toward a speed w is at most `limit` and `intercept - slope * w`."""
-
-    limit: Scalar
-    intercept: Scalar
-    slope: Scalar
-    damping: Scalar
-    low: Scalar
-    high: Scalar
-    stiffness: Scalar
-
-
 class Circle(NamedTuple):
     center_x: Scalar
     center_y: Scalar
@@ -61,6 +48,7 @@ class Structure:
     free: bool
     zeros: tuple[int, ...]
     """The parameters of links and circles that are exactly zero, so drop out of the equations."""
+    paths: Paths
 
     @classmethod
     def of(cls, model: Model) -> "Structure":
@@ -69,7 +57,7 @@ class Structure:
         last = first + len(Link._fields) * len(model.segments) + len(Circle._fields) * len(feet)
         values = parameters(model)
         zeros = tuple(index for index in range(first, last) if values[index] == 0)
-        return cls(model.parents, feet, model.base == "free", zeros)
+        return cls(model.parents, feet, model.base == "free", zeros, Paths.of(model))
 
     @property
     def dof(self) -> int:
@@ -78,6 +66,10 @@ class Structure:
     @property
     def joints(self) -> int:
         return len(self.parents) - self.free
+
+    @property
+    def muscles(self) -> int:
+        return len(self.paths.muscles)
 
 
 class Body(NamedTuple):
@@ -126,16 +118,6 @@ def parameters(model: Model) -> np.ndarray:
             Globals(model.friction, model.gravity, carried[0], *segments[0].center),
             *[(*s.attach, *moments[i], inertias[i]) for i, s in enumerate(segments)],
             *[Circle(*sole.center, sole.radius) for sole in model.soles],
-            *[_motor(joint) for joint in model.joints],
+            *[Motor.of(joint) for joint in model.joints],
         ]
     )
-
-
-def _motor(joint: Joint) -> Motor:
-    limit = intercept = min(joint.torque_limit, UNLIMITED)
-    slope = 0.0
-    if joint.top_speed < math.inf:
-        slope = limit / (joint.top_speed - joint.full_torque_speed)
-        intercept = slope * joint.top_speed
-    low, high = np.clip(joint.range, -UNLIMITED, UNLIMITED)
-    return Motor(limit, intercept, slope, joint.damping, low, high, joint.stop_stiffness)

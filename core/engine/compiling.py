@@ -15,7 +15,7 @@ from stridegym.core.errors import StridegymError
 # Kernels allocate nothing, so they do without numba's reference counting.
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 _ENGINE = Path(__file__).parent
-_CONSTANTS = (_ENGINE.parent / "body" / "model.py", _ENGINE.parent / "body" / "anatomy.py")
+_CONSTANTS = [_ENGINE.parent / "body" / f"{name}.py" for name in ("model", "anatomy", "elements")]
 
 
 def helper(function: Callable[..., Any]) -> Any:
@@ -64,7 +64,7 @@ def _refuse_to_interpret(*_: object) -> NoReturn:
 
 @cache
 def _source_digest(folder: Path) -> str:
-    files = sorted({*_ENGINE.glob("*.py"), *folder.glob("*.py"), *_CONSTANTS})
+    files = sorted({*_ENGINE.rglob("*.py"), *folder.glob("*.py"), *_CONSTANTS})
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
 
 

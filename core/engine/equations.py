@@ -12,15 +12,10 @@ from collections.abc import Sequence
 from math import comb
 from typing import Any, NamedTuple
 
-from stridegym.core.engine.body import Body, Motor, Scalar, Structure
+from stridegym.core.engine.body import Body, Scalar, Structure
 
 Pair = tuple[Scalar, Scalar]
 Sparse = dict[int, Scalar]
-
-STOP_DAMPING = 0.02
-"""An end stop pushes harder by this share for each rad/s into it, up to twice, s/rad."""
-STOP_DAMPING_DEPTH = 0.1
-"""Deeper than this the loss grows no more, or it would be too stiff for a light foot, rad."""
 
 
 class Contact(NamedTuple):
@@ -191,20 +186,6 @@ def bezier(points: Sequence[Scalar], share: Scalar) -> Scalar:
     while coefficients:
         value = value * share + coefficients.pop()
     return value
-
-
-def motor_torque(ops: Any, motor: Motor, command: Scalar, speed: Scalar) -> Scalar:
-    """The command, cut to what the motor can deliver at this speed. Braking is at full strength."""
-    available = motor.intercept - motor.slope * ops.flip(speed, command)
-    return ops.flip(ops.clip(available, 0.0, ops.minimum(abs(command), motor.limit)), command)
-
-
-def passive_torque(ops: Any, motor: Motor, angle: Scalar, speed: Scalar) -> Scalar:
-    """Damping, and end stops that lose energy and never pull."""
-    beyond = angle - ops.clip(angle, motor.low, motor.high)
-    depth = ops.minimum(abs(beyond), STOP_DAMPING_DEPTH)
-    loss = depth * ops.clip(STOP_DAMPING * speed, -1.0, 1.0)
-    return -(motor.stiffness * (beyond + loss) + motor.damping * speed)
 
 
 class Factor:

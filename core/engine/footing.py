@@ -12,8 +12,8 @@ import math
 
 import numpy as np
 
-from stridegym.core.engine.body import UNLIMITED
 from stridegym.core.engine.compiling import helper
+from stridegym.core.engine.forces.motor import UNLIMITED
 from stridegym.core.engine.ground import SHELF, X, Y, edge_at, is_in_gap, is_wall
 from stridegym.core.engine.sheet import FOOT_FRAME, LEG, SOLE_CENTER
 

@@ -7,9 +7,10 @@ it and places the legs instead; `on_ground` then surveys them, and has the routi
 from typing import Any
 
 from stridegym.core.engine import contact, equations, routines, sheet
-from stridegym.core.engine.body import UNLIMITED, Body, Scalar
+from stridegym.core.engine.body import Body, Scalar
 from stridegym.core.engine.equations import Contact, Pair, Sparse
 from stridegym.core.engine.footing import BEYOND, LOOKOUT, SHORT_MOVE
+from stridegym.core.engine.forces.motor import UNLIMITED
 from stridegym.core.engine.routines import Routines
 from stridegym.core.engine.sheet import LEG, NOW, PROBE, Point
 

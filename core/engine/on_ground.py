@@ -27,10 +27,10 @@ from numba import types
 
 from stridegym.core.engine import program as programs
 from stridegym.core.engine import routines, sheet
-from stridegym.core.engine.body import UNLIMITED
 from stridegym.core.engine.compiling import cached, helper
 from stridegym.core.engine.contact import AIRBORNE, GAP_TOLERANCE
 from stridegym.core.engine.footing import NOTHING, find_home, survey
+from stridegym.core.engine.forces.motor import UNLIMITED
 from stridegym.core.engine.ground import COLUMNS, Y, edge_at, height_on, mean_height
 from stridegym.core.engine.ground_routines import CONCLUDE_STEP, PLACE_NOW, PLACE_PROBE, REMEMBER
 from stridegym.core.engine.modes import copy_rows, run

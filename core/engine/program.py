@@ -22,8 +22,8 @@ from stridegym.core.engine.sheet import LANES
 from stridegym.core.engine.tracer import DOUBLE, ROUTINE, Tracer
 
 # A program is an integer array of these. The last two are zero until `on_ground` sets them.
-SIZE = 8
-SINGLE, IN_LANES, DOF, JOINTS, SOLES, CONTROL_POINTS, GROUND, TABLES = range(SIZE)
+SIZE = 9
+SINGLE, IN_LANES, DOF, JOINTS, SOLES, CONTROL_POINTS, MUSCLES, GROUND, TABLES = range(SIZE)
 
 _INDEX = ir.IntType(64)
 _ENTRY = ir.FunctionType(ir.VoidType(), [DOUBLE.as_pointer(), _INDEX])
@@ -36,7 +36,7 @@ def program(variant: Variant, lanes: bool = False) -> np.ndarray:
     structure = variant.structure
     addresses = [_compile(variant, 1).address, _compile(variant, LANES).address if lanes else 0]
     sizes = [structure.dof, structure.joints, len(structure.feet), variant.control_points]
-    return np.array([*addresses, *sizes, 0, 0], dtype=np.int64)
+    return np.array([*addresses, *sizes, structure.muscles, 0, 0], dtype=np.int64)
 
 
 @cache

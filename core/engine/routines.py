@@ -8,8 +8,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from stridegym.core.engine import contact, equations, sheet
-from stridegym.core.engine.body import Body, Motor, Scalar, Structure
-from stridegym.core.engine.sheet import NOW, OVERSHOOT, PROBE, Point
+from stridegym.core.engine.body import Body, Scalar, Structure
+from stridegym.core.engine.forces.elements import Elements, count_parameters
+from stridegym.core.engine.forces.motor import Motor, motor_torque, passive_torque
+from stridegym.core.engine.sheet import MUSCLES, NOW, OVERSHOOT, PROBE, Point
 
 EVALUATE, REFRESH, STEP, ACCEPT, KEEP_OVERSHOOT, INTERPOLATE, TRY_MODES, RESPOND, MEASURE = range(9)
 # Only on a terrain: look for mishaps after a substep; lift the body until no sole is sunken.
@@ -38,7 +40,8 @@ class Routines:
         self.variant, self.structure, self.ops = variant, variant.structure, tracer
         self.read, self.write = tracer.read, tracer.write
         self.dof, self.joints = self.structure.dof, self.structure.joints
-        self.soles = len(self.structure.feet)
+        self.soles, self.muscles = len(self.structure.feet), self.structure.muscles
+        self.states = 2 * self.dof + 2 * self.muscles
 
     def evaluate(self) -> None:
         """Accelerations, ground forces and guards at the probe, in the current modes."""
@@ -87,7 +90,7 @@ class Routines:
 
     def refresh(self) -> None:
         """Evaluate the present state anew. Trouble, unless the modes plainly still hold."""
-        for rows, count in self._fields(NOW, PROBE)[:3]:
+        for rows, count in self._fields(NOW, PROBE)[:4]:
             self.write(rows[1], self.read(rows[0], count))
         self.ops.call("evaluate")
         self._copy(PROBE, NOW)
@@ -105,7 +108,7 @@ class Routines:
     def _take_stages(self) -> None:
         ops, h = self.ops, self._value(sheet.STEP)
         margin = posedness = self._value(NOW.posedness)
-        source, total = NOW, [0.0] * (2 * self.dof + self.joints)
+        source, total = NOW, [0.0] * (self.states + self.joints)
         for weight, reach in ((1 / 6, 0.5), (1 / 3, 0.5), (1 / 3, 1.0), (1 / 6, None)):
             rates = self._rates(source)
             total = [part + weight * rate for part, rate in zip(total, rates, strict=True)]
@@ -122,7 +125,7 @@ class Routines:
             if reach == 0.5:
                 for force_guard in self.read(PROBE.guards, 2 * self.soles)[::2]:
                     margin = ops.minimum(force_guard, margin)
-        self.write(sheet.MOTOR_IMPULSE, [h * torque for torque in total[2 * self.dof :]])
+        self.write(sheet.MOTOR_IMPULSE, [h * torque for torque in total[self.states :]])
         self.write(sheet.INNER_MARGIN, [margin])
         self.write(sheet.INNER_POSEDNESS, [posedness])
 
@@ -137,7 +140,7 @@ class Routines:
         self.write(sheet.TROUBLE, [ops.where(fine, 0.0, 1.0)])
 
     def accept(self, wanted: Scalar = None) -> None:
-        """Make the probe the present state, and add up the motors' work on the way there."""
+        """Make the probe the present state, and add up the work and the cost on the way there."""
         first = self.dof - self.joints
         before, after = (self.read(point.v + first, self.joints) for point in (NOW, PROBE))
         impulses = self.read(sheet.MOTOR_IMPULSE, self.joints)
@@ -146,6 +149,10 @@ class Routines:
         positive = [self.ops.maximum(work, 0.0) for work in works]
         for row, parts in ((sheet.WORK, works), (sheet.POSITIVE_WORK, positive)):
             self._update(row, [self._value(row) + 0.5 * sum(parts, 0.0)], wanted)
+        if self.muscles:
+            elapsed = self._value(PROBE.time) - self._value(NOW.time)
+            spent = self._value(sheet.METABOLIC_ENERGY) + elapsed * self._metabolic_power()
+            self._update(sheet.METABOLIC_ENERGY, [spent], wanted)
         self._copy(PROBE, NOW, wanted)
 
     def keep_overshoot(self) -> None:
@@ -170,7 +177,7 @@ class Routines:
         columns = zip(starts, ends, self._rates(NOW), self._rates(OVERSHOOT), strict=True)
         values = [a + blend * (b - a) + lead * da + lag * db for a, b, da, db in columns]
         self._set_probe(h * s, values)
-        self.write(sheet.MOTOR_IMPULSE, values[2 * self.dof :])
+        self.write(sheet.MOTOR_IMPULSE, values[self.states :])
 
     def try_modes(self) -> None:
         """The impulses, or forces, that the current modes need, and the motion that remains."""
@@ -221,6 +228,10 @@ class Routines:
     def _body(self) -> Body:
         return Body.unpack(self.structure, self.read(sheet.BODY, sheet.MAX_PARAMETERS))
 
+    def _elements(self) -> Elements:
+        paths = self.structure.paths
+        return Elements.unpack(paths, self.read(sheet.ELEMENTS, count_parameters(paths)))
+
     def _terms(self, body: Body, q: list[Scalar], v: list[Scalar]) -> equations.Terms:
         return equations.terms(self.ops, body, q, v)
 
@@ -239,6 +250,8 @@ class Routines:
         terms = self._terms(body, q, v)
         force = list(terms.force)
         equations.add_torques(force, self.structure, self._joint_torques(body, q, v))
+        if self.structure.paths.springs:
+            self._elements().add_springs(self.ops, force, self.structure, terms, q)
         if self.variant.loaded:
             for segment, origin in enumerate(terms.origins):
                 x, y, torque = self.read(sheet.LOADS + 3 * segment, 3)
@@ -255,28 +268,47 @@ class Routines:
         def torques(
             ops: Any, command: Scalar, angle: Scalar, speed: Scalar, *motor: Scalar
         ) -> tuple:
-            delivered = equations.motor_torque(ops, Motor(*motor), command, speed)
-            return delivered, delivered + equations.passive_torque(ops, Motor(*motor), angle, speed)
+            delivered = motor_torque(ops, Motor(*motor), command, speed)
+            return delivered, delivered + passive_torque(ops, Motor(*motor), angle, speed)
 
         first = self.dof - self.joints
         rows = self.ops.each(
             torques, commands, q[first:], v[first:], *zip(*body.motors, strict=True)
         )
-        self.write(PROBE.torque, [delivered for delivered, _ in rows])
-        return [total for _, total in rows]
+        pulls = self._muscle_torques(q[first:]) if self.muscles else [0.0] * self.joints
+        self.write(PROBE.torque, [row[0] + pull for row, pull in zip(rows, pulls, strict=True)])
+        return [row[1] + pull for row, pull in zip(rows, pulls, strict=True)]
+
+    def _muscle_torques(self, angles: list[Scalar]) -> list[Scalar]:
+        elements, rows = self._elements(), MUSCLES[PROBE]
+        excitations = self.read(sheet.EXCITATION, self.muscles)
+        state = self.read(rows.state, 2 * self.muscles)
+        rate, tensions = elements.contract(self.ops, angles, excitations, state)
+        self.write(rows.rate, rate)
+        self.write(rows.tension, tensions)
+        return elements.torques(self.joints, tensions)
+
+    def _metabolic_power(self) -> Scalar:
+        """At the probe."""
+        rows = zip((sheet.EXCITATION, *MUSCLES[PROBE]), (1, 2, 2, 1), strict=True)
+        values = [self.read(row, each * self.muscles) for row, each in rows]
+        return sum(self._elements().powers(self.ops, *values), 0.0)
 
     def _state(self, point: Point) -> list[Scalar]:
-        return self.read(point.q, self.dof) + self.read(point.v, self.dof)
+        muscles = self.read(MUSCLES[point].state, 2 * self.muscles)
+        return self.read(point.q, self.dof) + self.read(point.v, self.dof) + muscles
 
     def _rates(self, point: Point) -> list[Scalar]:
-        """Of q, of v, and of the motors' impulses."""
+        """Of the state, and of the joints' impulses."""
         accelerations, torques = self.read(point.a, self.dof), self.read(point.torque, self.joints)
-        return self.read(point.v, self.dof) + accelerations + torques
+        muscles = self.read(MUSCLES[point].rate, 2 * self.muscles)
+        return self.read(point.v, self.dof) + accelerations + muscles + torques
 
     def _set_probe(self, elapsed: Scalar, state: Sequence[Scalar]) -> None:
         self.write(PROBE.time, [self._value(NOW.time) + elapsed])
         self.write(PROBE.q, state[: self.dof])
         self.write(PROBE.v, state[self.dof : 2 * self.dof])
+        self.write(MUSCLES[PROBE].state, state[2 * self.dof : self.states])
 
     def _move_probe(self, duration: Scalar, rates: Sequence[Scalar]) -> None:
         moves = zip(self._state(NOW), rates, strict=False)
@@ -289,8 +321,11 @@ class Routines:
         return fine
 
     def _fields(self, source: Point, target: Point) -> list[tuple[tuple[int, int], int]]:
-        sizes = (1, self.dof, self.dof, self.dof, self.joints, 2 * self.soles, 2 * self.soles, 1)
-        return list(zip(zip(source, target, strict=True), sizes, strict=True))
+        """Pairs of rows and their counts. The first four are the time and the state."""
+        dof, pairs, muscles = self.dof, 2 * self.soles, self.muscles
+        sizes = (1, dof, dof, 2 * muscles, 2 * muscles, muscles, dof, self.joints, pairs, pairs, 1)
+        rows = ((*point[:3], *MUSCLES[point], *point[3:]) for point in (source, target))
+        return list(zip(zip(*rows, strict=True), sizes, strict=True))
 
     def _copy(self, source: Point, target: Point, wanted: Scalar = None) -> None:
         for rows, count in self._fields(source, target):

@@ -10,8 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stridegym.core.body.elements import MAX_MUSCLES
 from stridegym.core.body.model import MAX_SEGMENTS, MAX_SOLES
-from stridegym.core.engine.body import Circle, Globals, Link, Motor
+from stridegym.core.engine.body import Circle, Globals, Link
+from stridegym.core.engine.forces.motor import Motor
 
 LANES = 8
 MAX_DOF = MAX_SEGMENTS + 2
@@ -45,7 +47,7 @@ class Point(NamedTuple):
     v: int
     a: int
     torque: int
-    """What the motors deliver."""
+    """What the motors and muscles deliver."""
     force: int
     guards: int
     """For each sole, its force guard and its motion guard."""
@@ -59,7 +61,7 @@ def _point() -> Point:
 
 NOW = _point()
 MODES = _rows(MAX_SOLES)
-WORK = _rows()  # by the motors, since the state was last set
+WORK = _rows()  # by the motors and muscles, since the state was last set
 POSITIVE_WORK = _rows()
 EVALUATIONS = _rows()  # of the equations of motion: the measure of computing work
 PROFILE_RATE = _rows()  # 1 / duration of the torque profile
@@ -155,9 +157,34 @@ LEG = Leg(*list(accumulate(_LEG_SIZES, initial=0))[:-1])
 LEGS = tuple(_rows(sum(_LEG_SIZES)) for _ in range(MAX_SOLES))
 
 
-def allocate(runners: int, terrain: bool = False) -> np.ndarray:
-    """Zeroed blocks for this many runners, with each row on a cache line of its own."""
-    rows = ROWS if terrain else TABLE_START if runners == 1 else LOADS  # a batch takes no loads
+# Only bodies with muscles or springs have the rest.
+EXCITATION = _rows(MAX_MUSCLES)
+METABOLIC_ENERGY = _rows()  # since the state was last set
+
+
+class Muscles(NamedTuple):
+    """The rows that a `Point` gains with muscles."""
+
+    state: int
+    """Each one's activation, then each one's fibre length."""
+    rate: int
+    tension: int
+
+
+NOW_MUSCLES, PROBE_MUSCLES, OVERSHOOT_MUSCLES = (
+    Muscles(*(_rows(each * MAX_MUSCLES) for each in (2, 2, 1))) for _ in range(3)
+)
+MUSCLES = {NOW: NOW_MUSCLES, PROBE: PROBE_MUSCLES, OVERSHOOT: OVERSHOOT_MUSCLES}
+ELEMENTS = ROWS  # their parameters, as many as there are
+
+
+def allocate(runners: int, terrain: bool = False, elements: int = 0) -> np.ndarray:
+    """Zeroed blocks for this many runners, with each row on a cache line of its own.
+
+    `elements` counts the parameters of muscles and springs.
+    """
+    rows = TABLE_START if runners == 1 else LOADS  # a batch takes no loads
+    rows = ELEMENTS + elements if elements else EXCITATION if terrain else rows
     return aligned((-(-runners // LANES), rows, LANES))
 
 

@@ -22,8 +22,27 @@ from stridegym.core.engine.modes import (
     run,
     settle,
 )
-from stridegym.core.engine.program import DOF, GROUND, IN_LANES, JOINTS, SOLES, call, call_ground
-from stridegym.core.engine.sheet import MODES, NOW, OVERSHOOT, PROBE, STEP, TROUBLE, UNFORCED
+from stridegym.core.engine.program import (
+    DOF,
+    GROUND,
+    IN_LANES,
+    JOINTS,
+    MUSCLES,
+    SOLES,
+    call,
+    call_ground,
+)
+from stridegym.core.engine.sheet import (
+    MODES,
+    NOW,
+    NOW_MUSCLES,
+    OVERSHOOT,
+    PROBE,
+    PROBE_MUSCLES,
+    STEP,
+    TROUBLE,
+    UNFORCED,
+)
 
 MAX_EVENTS = 3
 """In one substep."""
@@ -134,8 +153,12 @@ def _impulse_step(code: np.ndarray, s: np.ndarray, duration: float) -> None:
     copy_rows(s, PROBE.q, NOW.q, dof)
     copy_rows(s, PROBE.v, NOW.v, dof)
     add_rows(s, PROBE.q, NOW.v, dof, half)
+    copy_rows(s, PROBE_MUSCLES.state, NOW_MUSCLES.state, 2 * code[MUSCLES])
+    add_rows(s, PROBE_MUSCLES.state, NOW_MUSCLES.rate, 2 * code[MUSCLES], half)
     release(s)
     run(code, s, routines.EVALUATE)
+    copy_rows(s, PROBE_MUSCLES.state, NOW_MUSCLES.state, 2 * code[MUSCLES])
+    add_rows(s, PROBE_MUSCLES.state, PROBE_MUSCLES.rate, 2 * code[MUSCLES], duration)
     add_rows(s, PROBE.v, PROBE.a, dof, duration)
     first = second = APART
     if code[SOLES] > 0:

@@ -5,16 +5,17 @@ import numpy as np
 from stridegym.core.engine import routines, sheet
 from stridegym.core.engine.compiling import helper, kernel
 from stridegym.core.engine.on_ground import forget
-from stridegym.core.engine.program import DOF, GROUND
+from stridegym.core.engine.program import GROUND
 from stridegym.core.engine.sheet import LANES, NOW
 from stridegym.core.engine.stepper import plant, refresh_block, release, run_block, substep_block
 
 
 @helper
-def _set_state(code: np.ndarray, s: np.ndarray, state: np.ndarray) -> None:
-    for i in range(code[DOF]):
-        s[NOW.q + i], s[NOW.v + i] = state[i], state[code[DOF] + i]
+def _set_rows(code: np.ndarray, s: np.ndarray, rows: np.ndarray, values: np.ndarray) -> None:
+    s[NOW.time] = 0.0
     release(s)
+    for i, row in enumerate(rows):
+        s[row] = values[i]
     if code[GROUND]:
         forget(s)
 
@@ -23,22 +24,18 @@ def _set_state(code: np.ndarray, s: np.ndarray, state: np.ndarray) -> None:
 def advance_states(
     code: np.ndarray,
     block: np.ndarray,
-    states: np.ndarray,
-    profiles: np.ndarray,
+    rows: np.ndarray,
+    cases: np.ndarray,
     planted: np.ndarray,
     results: np.ndarray,
     mishaps: np.ndarray,
 ) -> None:
-    dof = code[DOF]
-    for start in range(0, len(states), LANES):
-        count, plants = min(LANES, len(states) - start), False
+    """Each case gives the values of `rows`, and its result those of the first of them."""
+    for start in range(0, len(cases), LANES):
+        count, plants = min(LANES, len(cases) - start), False
         for lane in range(count):
-            s, case = block[:, lane], start + lane
-            s[NOW.time] = 0.0
-            _set_state(code, s, states[case])
-            for i in range(profiles.shape[1]):
-                s[sheet.PROFILE + i] = profiles[case, i]
-            plants |= planted[case] >= 0
+            _set_rows(code, block[:, lane], rows, cases[start + lane])
+            plants |= planted[start + lane] >= 0
         if plants:
             run_block(code, block, 0, count, routines.REFRESH)
         for lane in range(count):
@@ -48,18 +45,49 @@ def advance_states(
         for _ in range(sheet.SUBSTEPS):
             substep_block(code, block, 0, count)
         for lane in range(count):
-            for i in range(dof):
-                results[start + lane, i] = block[NOW.q + i, lane]
-                results[start + lane, dof + i] = block[NOW.v + i, lane]
+            for i in range(results.shape[1]):
+                results[start + lane, i] = block[rows[i], lane]
             if code[GROUND]:
                 mishaps[start + lane] = block[sheet.MISHAP, lane]
 
 
 @kernel
-def measure_gaps(code: np.ndarray, block: np.ndarray, states: np.ndarray, gaps: np.ndarray) -> None:
+def advance_in_modes(
+    code: np.ndarray,
+    block: np.ndarray,
+    rows: np.ndarray,
+    cases: np.ndarray,
+    wanted: np.ndarray,
+    results: np.ndarray,
+) -> None:
+    """Substeps through any guard, so that the result is smooth. `rows` should include the modes.
+
+    A result holds the `wanted` rows at the start, and after equal numbers of the substeps.
+    """
+    samples = results.shape[1]
+    for start in range(0, len(cases), LANES):
+        count = min(LANES, len(cases) - start)
+        for lane in range(count):
+            _set_rows(code, block[:, lane], rows, cases[start + lane])
+        run_block(code, block, 0, count, routines.REFRESH)
+        for sample in range(samples):
+            for _ in range(sheet.SUBSTEPS // (samples - 1) if sample else 0):
+                run_block(code, block, 0, count, routines.STEP)
+                for lane in range(count):
+                    if block[sheet.TROUBLE, lane]:
+                        run_block(code, block, lane, lane + 1, routines.ACCEPT)
+            for lane in range(count):
+                for i, row in enumerate(wanted):
+                    results[start + lane, sample, i] = block[row, lane]
+
+
+@kernel
+def measure_gaps(
+    code: np.ndarray, block: np.ndarray, rows: np.ndarray, states: np.ndarray, gaps: np.ndarray
+) -> None:
     """Each sole's distance from the ground that can bear it."""
     for case in range(len(states)):
-        _set_state(code, block[:, 0], states[case])
+        _set_rows(code, block[:, 0], rows, states[case])
         run_block(code, block, 0, 1, routines.REFRESH)
         for sole in range(gaps.shape[1]):
             gaps[case, sole] = block[sheet.GAPS + sole, 0]

@@ -20,6 +20,7 @@ from stridegym.core.body import anatomy
 from stridegym.core.body.model import Model
 from stridegym.core.engine import equations
 from stridegym.core.engine.body import Body
+from stridegym.core.engine.forces.elements import Elements
 from stridegym.core.engine.sheet import FRAME
 from stridegym.core.strides import motors
 from stridegym.core.strides.cycle import GaitCycle
@@ -125,6 +126,7 @@ def _node_functions(model: Model, incline: Incline) -> tuple[Any, Any, Any]:
     motors = enumerate(body.motors)
     torques = [m.limit * effort[j] - m.damping * speeds[3 + j] for j, m in motors]
     equations.add_torques(applied, structure, torques)
+    Elements.of(model).add_springs(Symbolic(), applied, structure, terms, casadi.vertsplit(q))
     sole_acceleration = [
         equations.dot(row, rates, bias)
         for row, bias in zip(right.jacobian, right.bias, strict=True)

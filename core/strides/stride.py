@@ -17,26 +17,42 @@ from stridegym.core.body.parts import as_number
 from stridegym.core.engine.sheet import FRAME
 from stridegym.core.errors import InputError
 from stridegym.core.files import PathLike, open_archive, save_archive
+from stridegym.core.forces import contraction
 from stridegym.core.simulator import Simulator, checked_array
 from stridegym.core.strides.cycle import GaitCycle
 from stridegym.core.strides.incline import Incline
 from stridegym.core.terrain.terrain import Terrain
 
 FORMAT_VERSION = 2
-"""Version 2 added the slope. A stride of version 1 is on level ground."""
+"""Version 2 added the slope and muscles. A stride of version 1 has neither."""
 MAX_FRAMES = 600
+_OF_MUSCLES = ("excitations", "muscle_states")
 
 
-class Sample(NamedTuple):
-    """A stride at some phases, a row a phase."""
-
+class _Motion(NamedTuple):
     q: np.ndarray
     v: np.ndarray
     torque: np.ndarray
+    """Of the motors and the muscles."""
     ground_force: np.ndarray
     """(x, y), summed over both feet, without the impulse of touchdown."""
     sole_forces: np.ndarray
     """The same for the right and the left sole."""
+
+
+class Sample(_Motion):
+    """A stride at some phases, a row a phase.
+
+    It unpacks into `q`, `v`, `torque`, `ground_force` and `sole_forces`. The rest have a column for
+    each muscle.
+    """
+
+    excitation: np.ndarray
+    activation: np.ndarray
+    fiber_length: np.ndarray
+    """As a share of the optimal."""
+    tendon_force: np.ndarray
+    metabolic_power: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,13 +66,15 @@ class Stride:
         model: The body that it was solved for.
         q: Coordinates at the start of each frame, and at the end of the last.
         v: Velocities, likewise.
-        torques: For each frame, the joint torques at its start and at its end, N m.
+        torques: For each frame, the motors' torques at its start and at its end, N m.
         touchdown: Time from the start of the first frame to right touchdown, s.
         cycle: The recorded mean cycle that it was solved from.
         root_forces: For each frame, the residual force (x, y) at the hip and torque on the trunk
             that the motion needs. None for a periodic stride, which needs none.
         notes: What its user should know, such as that it is an extrapolation.
         slope: The ground's rise over its run. The ground passes through the origin.
+        excitations: For each frame, that of each muscle, which is held through it.
+        muscle_states: Beside each row of `q`, the activations and the fibre lengths.
     """
 
     model: Model
@@ -68,6 +86,8 @@ class Stride:
     root_forces: np.ndarray | None = None
     notes: tuple[str, ...] = ()
     slope: float = 0.0
+    excitations: np.ndarray = dataclasses.field(default_factory=lambda: np.empty(0))
+    muscle_states: np.ndarray = dataclasses.field(default_factory=lambda: np.empty(0))
 
     def __post_init__(self) -> None:
         check_runner(self.model)
@@ -78,6 +98,14 @@ class Stride:
                 f"the first. This has {frames}, with touchdown after {self.touchdown} s."
             )
         shapes = {"q": (frames + 1, dof), "v": (frames + 1, dof), "torques": (frames, 2, dof - 3)}
+        muscles = len(self.model.muscles)
+        of_muscles = dict(
+            zip(_OF_MUSCLES, [(frames, muscles), (frames + 1, 2, muscles)], strict=True)
+        )
+        for name, shape in of_muscles.items():
+            if not muscles and not np.size(getattr(self, name)):
+                object.__setattr__(self, name, np.empty(shape))
+        shapes |= of_muscles
         if self.root_forces is not None:
             shapes["root_forces"] = (frames, 3)
         for name, shape in shapes.items():
@@ -98,19 +126,26 @@ class Stride:
         return f"{zlib.crc32(self.q.tobytes()):08x}"
 
     @staticmethod
-    def builtin_speeds() -> list[float]:
-        """The speeds of the shipped strides, m/s."""
-        return sorted(float(name.partition("-")[2]) for name in configs.presets("strides"))
+    def builtin_speeds(body: str = "runner") -> list[float]:
+        """The speeds of the strides that are shipped for a preset, m/s."""
+        shipped = [name.partition("-")[::2] for name in configs.presets("strides")]
+        if body not in (bodies := sorted({name for name, _ in shipped})):
+            raise InputError(
+                f"No stride is shipped for the body {body!r:.60}, only for {' and '.join(bodies)}. "
+                "Make one with `stridegym solve --body BODY --out stride.npz`."
+            )
+        return sorted(float(speed) for name, speed in shipped if name == body)
 
     @classmethod
-    def builtin(cls, speed: float = 4.0) -> "Stride":
-        """A shipped stride of the default body."""
-        if speed not in cls.builtin_speeds():
+    def builtin(cls, speed: float = 4.0, body: str = "runner") -> "Stride":
+        """A shipped stride of the preset "runner" or "muscular"."""
+        if speed not in (speeds := cls.builtin_speeds(body)):
+            flag = "" if body == "runner" else f" --body {body}"
             raise InputError(
-                f"No stride is shipped for {speed} m/s, only for {cls.builtin_speeds()}. "
-                "Make one with `stridegym solve --speed V --out stride.npz`."
+                f"No stride is shipped for {speed} m/s, only for {speeds}. "
+                f"Make one with `stridegym solve{flag} --speed V --out stride.npz`."
             )
-        return _load_builtin(f"runner-{speed:.1f}")
+        return _load_builtin(f"{body}-{speed:.1f}")
 
     @classmethod
     def load(cls, path: PathLike) -> "Stride":
@@ -139,6 +174,7 @@ class Stride:
             arrays.get("root_forces"),
             tuple(map(str, header["notes"])),
             header["slope"] if header["format_version"] > 1 else 0.0,
+            *(arrays.get(name, np.empty(0)) for name in _OF_MUSCLES),
         )
 
     def save(self, path: PathLike, overwrite: bool = False) -> None:
@@ -148,6 +184,8 @@ class Stride:
         arrays |= {f"cycle_{name}": cycle.pop(name) for name in ("angles", "hip_height")}
         if self.root_forces is not None:
             arrays["root_forces"] = self.root_forces
+        if self.model.muscles:
+            arrays |= {name: getattr(self, name) for name in _OF_MUSCLES}
         header = {
             "model": self.model.to_dict(),
             "touchdown": self.touchdown,
@@ -180,6 +218,16 @@ class Stride:
         """The number of frames in both steps."""
         return len(self.torques)
 
+    @cached_property
+    def states(self) -> np.ndarray:
+        """Each row of `q`, `v` and the flattened muscle state, side by side."""
+        return np.hstack([self.q, self.v, self.muscle_states.reshape(len(self.q), -1)])
+
+    @cached_property
+    def controls(self) -> np.ndarray:
+        """Each frame's flattened torques and its excitations, side by side."""
+        return np.hstack([self.torques.reshape(self.frames, -1), self.excitations])
+
     @property
     def period(self) -> float:
         """The duration of both steps, s."""
@@ -208,8 +256,8 @@ class Stride:
     def touchdown_impulse(self) -> np.ndarray:
         """The impact (x, y) on the landing sole, which `sample`'s forces leave out, N s."""
         simulator = Simulator(self.model, terrain=self.terrain)
-        simulator.set_state(self.q[0], self.v[0])
-        simulator.advance(self.torques[0], FRAME, self._loads(0))
+        simulator.set_state(self.q[0], self.v[0], self.muscle_states[0])
+        simulator.advance(self.torques[0], FRAME, self._loads(0), self.excitations[0])
         return simulator.impact_impulses[0]
 
     def frame_at(self, phase: float) -> int:
@@ -224,29 +272,33 @@ class Stride:
         phases = checked_array(phases, "phases")
         simulator = Simulator(self.model, terrain=self.terrain)
         rows = [self._sample(simulator, phase) for phase in phases.ravel()]
-        shapes = [(self.model.dof,), (self.model.dof,), (len(anatomy.JOINTS),), (2,), (2, 2)]
-        return Sample(
-            *(
-                np.reshape([row[field] for row in rows], phases.shape + shape)
-                for field, shape in enumerate(shapes)
-            )
+        dof, muscles = self.model.dof, len(self.model.muscles)
+        shapes = [(dof,), (dof,), (len(anatomy.JOINTS),), (2, 2), (muscles,), (2, muscles)]
+        q, v, torque, sole_forces, excitation, state = (
+            np.reshape([row[field] for row in rows], phases.shape + shape)
+            for field, shape in enumerate(shapes)
         )
+        tension, _, power = contraction(self.model, q, state, excitation)
+        torque = torque + tension @ self.model.moment_arms
+        sample = Sample(q, v, torque, sole_forces.sum(axis=-2), sole_forces)
+        sample.excitation, sample.tendon_force, sample.metabolic_power = excitation, tension, power
+        sample.activation, sample.fiber_length = np.moveaxis(state, -2, 0)
+        return sample
 
-    def _sample(self, simulator: Simulator, phase: float) -> Sample:
+    def _sample(self, simulator: Simulator, phase: float) -> tuple[np.ndarray, ...]:
         position = phase * self.frames + self.touchdown / FRAME
         count = int(np.floor(position + 1e-9))
         laps, frame = divmod(count, self.frames)
         share = position - count if position - count > 1e-9 else 0.0
         start, end = self.torques[frame]
         torque = start + share * (end - start)
-        loads = self._loads(frame)
-        simulator.set_state(self.q[frame], self.v[frame])
-        simulator.advance([start, torque], share * FRAME, loads)
-        simulator.advance(torque, 0.0, loads)
+        loads, excitation = self._loads(frame), self.excitations[frame]
+        simulator.set_state(self.q[frame], self.v[frame], self.muscle_states[frame])
+        simulator.advance([start, torque], share * FRAME, loads, excitation)
+        simulator.advance(torque, 0.0, loads, excitation)
         q = simulator.q
         q[:2] += self.incline.shift(laps * self._run, 2)
-        forces = simulator.sole_forces
-        return Sample(q, simulator.v, torque, forces.sum(axis=0), forces)
+        return q, simulator.v, torque, simulator.sole_forces, excitation, simulator.muscle_state
 
     def _loads(self, frame: int) -> np.ndarray | None:
         if self.root_forces is None:
@@ -266,9 +318,11 @@ def check_runner(model: Model) -> None:
             f"The body {model.name!r} is not a runner. It needs the segments of the preset "
             f"'runner' ({', '.join(anatomy.SEGMENTS)}), with a sole on each foot."
         )
-    limits = model.torque_limits
+    limits = model.strengths
     if not (np.isfinite(limits).all() and limits.all()):
-        raise InputError(f"Give every joint of the body {model.name!r} a torque_limit above zero.")
+        raise InputError(
+            f"Give every joint of the body {model.name!r} a torque_limit above zero, or muscles."
+        )
 
 
 @cache

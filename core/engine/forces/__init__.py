@@ -1,0 +1,1 @@
+"""What drives and resists the joints: motors, muscles and springs, each on plain scalars."""

@@ -1,0 +1,46 @@
+"""Where a body's muscles and springs run: all that compiled code fixes about them."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from stridegym.core.body.model import Model
+from stridegym.core.engine.ops import Scalar
+
+
+class Route(NamedTuple):
+    """A spring's: the indices of two segments, or else of some joints."""
+
+    segments: tuple[int, ...]
+    joints: tuple[int, ...]
+    pulls_only: bool
+
+
+class Paths(NamedTuple):
+    muscles: tuple[tuple[int, ...], ...]
+    """The joints that each crosses."""
+    springs: tuple[Route, ...]
+
+    @classmethod
+    def of(cls, model: Model) -> "Paths":
+        joint = [joint.name for joint in model.joints].index
+        segment = [segment.name for segment in model.segments].index
+        return cls(
+            tuple(tuple(map(joint, muscle.joints)) for muscle in model.muscles),
+            tuple(
+                Route(tuple(map(segment, s.segments)), tuple(map(joint, s.joints)), s.pulls_only)
+                for s in model.springs
+            ),
+        )
+
+
+def shortening(joints: Sequence[int], arms: Sequence[Scalar], angles: Sequence[Scalar]) -> Scalar:
+    """Of a path across joints, from its length while their angles are zero."""
+    return sum((arm * angles[joint] for joint, arm in zip(joints, arms, strict=True)), 0.0)
+
+
+def pull_on(
+    torques: list[Scalar], joints: Sequence[int], arms: Sequence[Scalar], tension: Scalar
+) -> None:
+    """Add the torques of a tension along such a path."""
+    for joint, arm in zip(joints, arms, strict=True):
+        torques[joint] = torques[joint] + arm * tension
