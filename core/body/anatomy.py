@@ -19,12 +19,17 @@ DOF = len(COORDINATES)
 FIRST_JOINT = DOF - len(JOINTS)
 
 
-def _mirror(names: tuple[str, ...]) -> np.ndarray:
-    other = {"r_": "l_", "l_": "r_"}
-    return np.array([names.index(other.get(name[:2], name[:2]) + name[2:]) for name in names])
+def other_side(name: str) -> str:
+    """A name with `r_` and `l_` swapped."""
+    return {"r_": "l_", "l_": "r_"}.get(name[:2], name[:2]) + name[2:]
+
+
+def mirror(names: tuple[str, ...]) -> np.ndarray:
+    """For each name, the index of the same on the other side."""
+    return np.array([names.index(other_side(name)) for name in names], int)
 
 
 # Index with these to swap left and right.
-MIRROR_SEGMENTS = _mirror(SEGMENTS)
-MIRROR_JOINTS = _mirror(JOINTS)
-MIRROR_COORDINATES = _mirror(COORDINATES)
+MIRROR_SEGMENTS = mirror(SEGMENTS)
+MIRROR_JOINTS = mirror(JOINTS)
+MIRROR_COORDINATES = mirror(COORDINATES)

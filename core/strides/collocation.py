@@ -22,25 +22,16 @@ from stridegym.core.engine import equations
 from stridegym.core.engine.body import Body
 from stridegym.core.engine.forces.elements import Elements
 from stridegym.core.engine.sheet import FRAME
-from stridegym.core.strides import motors
+from stridegym.core.strides import limits, motors
 from stridegym.core.strides.cycle import GaitCycle
 from stridegym.core.strides.grid import INTEGRALS, Grid
 from stridegym.core.strides.incline import LEVEL, Incline
+from stridegym.core.strides.limits import CLEARANCE, CLEARANCE_TIME, LANDING_SPEED, MIN_FORCE
 from stridegym.core.strides.nlp import Program, Symbolic, casadi
 from stridegym.core.strides.weights import Weights
 
-# Margins, so that the bounds hold between nodes too, and feedback has room to act.
 FRICTION_SHARE = 0.95
-RANGE_MARGIN = 0.03  # rad
-MIN_FORCE = 0.04  # body weights
-CLEARANCE = 0.015  # m, in mid-swing
-CLEARANCE_TIME = 0.04  # s after take-off, and before touchdown, over which it tapers off
 LIFT_ACCELERATION = 5.0  # m/s², of the sole at take-off
-LANDING_SPEED = 0.3  # m/s, of the sole toward the ground
-
-# A foot that skims the ground on its way to landing trips at the least error. The cost wants it
-# this high, in m, for the last this many s, until it must come down at this many m/s.
-_SAFE_HEIGHT, _APPROACH_TIME, _SAFE_DESCENT = 0.07, 0.12, 1.6
 
 _ACCELERATION_UNIT = 100.0  # keeps the unknowns near one
 _THIGHS_AND_SHANKS = np.array(
@@ -56,6 +47,8 @@ class Step(NamedTuple):
     torques: np.ndarray
     touchdown: float
     cost: float
+    excitations: np.ndarray = np.empty(0)
+    muscle_states: np.ndarray = np.empty(0)
 
 
 def solve_step(
@@ -246,16 +239,16 @@ class _StepProblem:
             swinging = (since > 1e-9) & (until > 1e-9)
             lowest = CLEARANCE * taper[swinging]
             require("swing foot clears the ground", gaps[nodes[swinging].tolist()], lowest, inf)
-            near = swinging & (until < _APPROACH_TIME)
+            near = swinging & (until < limits.APPROACH_TIME)
             if scuff and near.any():
-                safe = np.minimum(_SAFE_DESCENT * until[near], _SAFE_HEIGHT)
-                lack = _SAFE_HEIGHT * self.program.variable(np.zeros_like(safe))
+                safe = limits.safe_height(until[near])
+                lack = limits.SAFE_HEIGHT * self.program.variable(np.zeros_like(safe))
                 require("approach to touchdown", gaps[nodes[near].tolist()] + lack, safe, inf)
                 self.penalize(lack, scuff * grid.weights[nodes[near]])
 
     def add_ranges(self) -> None:
         for j, joint in enumerate(self.model.joints):
-            low, high = joint.range[0] + RANGE_MARGIN, joint.range[1] - RANGE_MARGIN
+            low, high = joint.range[0] + limits.RANGE_MARGIN, joint.range[1] - limits.RANGE_MARGIN
             angles = self.q[3 + j, self.grid.starts]
             self.program.require(f"range of the {joint.name}", angles, low, high)
 
@@ -266,8 +259,7 @@ class _StepProblem:
         grid, program, penalize = self.grid, self.program, self.penalize
         q, v = (self._coordinates(self.target, derivative) for derivative in range(2))
         absolute = _sparse(kinematics.ancestry(anatomy.PARENTS))
-        leg = [weights.leg_angle, weights.leg_angle, weights.foot_angle]
-        segments = np.outer([weights.upper_angle] * 6 + leg * 2, grid.weights)
+        segments = np.outer(weights.of_segments, grid.weights)
         errors = absolute @ (self.q - q)[2:, :]
         if self.incline.slope:  # the legs may swing about any line between upright and the normal
             turn = program.variable(0.0)

@@ -1,12 +1,12 @@
-"""Makes a stride of a collocated step, and has the simulator judge it."""
+"""Makes a stride of a solved step, and has the simulator judge it."""
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from stridegym.core import gait
-from stridegym.core.body import anatomy
 from stridegym.core.body.model import Model
 from stridegym.core.engine.sheet import FRAME
 from stridegym.core.errors import DivergenceError, SolveError
@@ -17,6 +17,7 @@ from stridegym.core.strides.feedback import Feedback
 from stridegym.core.strides.incline import LEVEL, Incline
 from stridegym.core.strides.request import FRICTION
 from stridegym.core.strides.stride import Stride
+from stridegym.core.strides.vectors import mirror_controls, mirror_states, split_controls, split_states
 
 PERIODICITY = 1e-6
 _MAX_STEPS = 200
@@ -26,10 +27,13 @@ def finish(
     step: Step, model: Model, cycle: GaitCycle, speed: float, incline: Incline = LEVEL
 ) -> Stride:
     """The simulator's own stride near a step, or a `SolveError` that says what it lacks."""
-    run = speed * len(step.q) * FRAME * math.cos(incline.angle)
-    q, v, torques = _both_steps(step.q, step.v, step.torques, incline.shift(run, model.dof))
+    frames, run = len(step.q), speed * len(step.q) * FRAME * math.cos(incline.angle)
+    states = np.hstack([step.q, step.v, step.muscle_states.reshape(frames, -1)])
+    controls = np.hstack([part.reshape(frames, -1) for part in (step.torques, step.excitations)])
+    arrays = _both_steps(model, states, controls, incline.shift(run, states.shape[1]))
     try:
-        stride = _settle(Stride(model, q, v, torques, step.touchdown, cycle, slope=incline.slope))
+        rough = Stride(model, touchdown=step.touchdown, cycle=cycle, slope=incline.slope, **arrays)
+        stride = _settle(rough)
     except (DivergenceError, np.linalg.LinAlgError):
         raise _rejected("periodicity on the simulator", "it diverges") from None
     _verify(stride)
@@ -37,55 +41,59 @@ def finish(
 
 
 def _both_steps(
-    q: np.ndarray, v: np.ndarray, torques: np.ndarray, forward: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """A stride's arrays from the frames of its first step, which moves `q` by `forward`."""
-    mirror = anatomy.MIRROR_COORDINATES
-    return (
-        np.vstack([q, q[:, mirror] + forward, q[:1] + 2 * forward]),
-        np.vstack([v, v[:, mirror], v[:1]]),
-        np.vstack([torques, torques[..., anatomy.MIRROR_JOINTS]]),
-    )
+    model: Model, states: np.ndarray, controls: np.ndarray, forward: np.ndarray
+) -> dict[str, Any]:
+    """A stride's arrays from the frames of its first step, which moves the state by `forward`."""
+    second = states[:, mirror_states(model)] + forward
+    states = np.vstack([states, second, states[:1] + 2 * forward])
+    controls = np.vstack([controls, controls[:, mirror_controls(model)]])
+    names = "q", "v", "muscle_states", "torques", "excitations"
+    return dict(zip(names, (*split_states(states), *split_controls(controls)), strict=True))
 
 
 def _settle(stride: Stride) -> Stride:
     """Move a stride onto the simulator's own integrator.
 
-    Collocation and simulator differ slightly, and a stride magnifies any difference. Under
-    feedback the simulator settles on a nearby cycle, which is periodic with the torques it used.
+    Solver and simulator differ slightly, and a stride magnifies any difference. Under feedback
+    the simulator settles on a nearby cycle, which is periodic with the controls that it used.
     """
     feedback, simulator = Feedback.about(stride), Simulator(stride.model, terrain=stride.terrain)
-    frames, dof, mirror = stride.frames // 2, stride.model.dof, anatomy.MIRROR_COORDINATES
-    states, torques = np.empty((frames + 1, 2, dof)), np.empty_like(stride.torques[:frames])
-    start = np.array([stride.q[0], stride.v[0]])
+    frames, mirror, start = stride.frames // 2, mirror_states(stride.model), stride.states[0]
+    states, controls = stride.states[: frames + 1].copy(), stride.controls[:frames].copy()
     for _ in range(_MAX_STEPS):
         states[0] = start
         for frame in range(frames):
-            torques[frame] = feedback.torques(frame, *states[frame])
-            simulator.set_state(*states[frame])
-            simulator.advance(torques[frame], FRAME)
-            states[frame + 1] = simulator.q, simulator.v
-        start = states[-1][:, mirror]
-        forward = stride.incline.shift(start[0, 0], dof)
-        start[0] -= forward
+            controls[frame] = feedback.controls(frame, states[frame])
+            _advance(simulator, states[frame], controls[frame])
+            states[frame + 1] = np.hstack([simulator.q, simulator.v, *simulator.muscle_state])
+        forward = stride.incline.shift(states[-1, 0], len(start))
+        start = states[-1, mirror] - forward
         miss = np.abs(start - states[0]).max()
         if miss < PERIODICITY * 1e-3 or miss > 10:
             break
     if not miss < PERIODICITY:
         raise _rejected("periodicity on the simulator", f"off by {miss:.2g}")
-    q, v, torques = _both_steps(states[:-1, 0], states[:-1, 1], torques, forward)
-    return replace(
-        stride, q=q, v=v, torques=torques, touchdown=_touchdown(simulator, q, v, torques)
-    )
+    touchdown = _touchdown(simulator, states[0], controls[0])
+    arrays = _both_steps(stride.model, states[:-1], controls, forward)
+    return replace(stride, touchdown=touchdown, **arrays)
 
 
-def _touchdown(simulator: Simulator, q: np.ndarray, v: np.ndarray, torques: np.ndarray) -> float:
+def _advance(
+    simulator: Simulator, state: np.ndarray, control: np.ndarray, share: float = 1.0
+) -> None:
+    """Through a share of a frame."""
+    (start, end), excitation = split_controls(control)
+    simulator.set_state(*split_states(state))
+    torques = [start, end if share == 1 else start + share * (end - start)]
+    simulator.advance(torques, share * FRAME, excitation=excitation)
+
+
+def _touchdown(simulator: Simulator, state: np.ndarray, control: np.ndarray) -> float:
     """The time of the first frame's impact, by bisection."""
-    early, late, (start, end) = 0.0, 1.0, torques[0]
+    early, late = 0.0, 1.0
     while late - early > 1e-7:
         share = (early + late) / 2
-        simulator.set_state(q[0], v[0])
-        simulator.advance([start, start + share * (end - start)], share * FRAME)
+        _advance(simulator, state, control, share)
         early, late = (early, share) if simulator.impact_impulses[0, 1] > 0 else (share, late)
     if late == 1.0:
         raise _rejected("touchdown inside the first frame", "the sole does not land in it")

@@ -18,18 +18,20 @@ def share_lost(feedback: Feedback) -> float:
     """Of many disturbed starts at all frames of a stride, the share that the feedback loses."""
     stride, model = feedback.stride, feedback.stride.model
     advance, dof = FrameMap(model, stride.terrain), model.dof
-    reference = np.hstack([stride.q, stride.v])[:-1]
+    reference, muscles = stride.states[:-1], np.ones(len(model.muscles))
+    high = np.concatenate([model.torque_limits, model.torque_limits, muscles])
+    low = np.concatenate([-model.torque_limits, -model.torque_limits, 0 * muscles])
     frames = np.arange(_STARTS) % stride.frames
     noise = np.sqrt(3) * _NOISE.repeat([1, 1, dof - 2], axis=1).ravel()
-    states = reference[frames] + np.random.default_rng(0).uniform(-noise, noise, (_STARTS, 2 * dof))
+    states = reference[frames]
+    states[:, : 2 * dof] += np.random.default_rng(0).uniform(-noise, noise, (_STARTS, 2 * dof))
     wanted, gaps = (advance.sole_gaps(rows).min(axis=1) for rows in (reference[frames], states))
     states[:, 1] += (wanted - gaps) * np.hypot(1.0, stride.slope)
     planted = advance.planted_soles(states)
     for count in range(_FRAMES):
         corrections = np.einsum("nij,nj->ni", feedback.gains[frames], states - reference[frames])
-        torques = stride.torques[frames] + corrections.reshape(len(frames), 2, -1)
-        torques = torques.clip(-model.torque_limits, model.torque_limits)
-        states, mishaps = advance.with_mishaps(states, torques, NO_SOLE if count else planted)
+        controls = (stride.controls[frames] + corrections).clip(low, high)
+        states, mishaps = advance.with_mishaps(states, controls, NO_SOLE if count else planted)
         frames = (frames + 1) % stride.frames
         errors = segment_angles(model, np.nan_to_num(states[:, :dof], nan=9.0) - stride.q[frames])
         held = (np.mean(errors**2, axis=1) < _LOST**2) & (mishaps == 0)

@@ -30,6 +30,15 @@ class Weights:
     """How far the sole dips below a safe height on its way to landing, m."""
     late_force_rate: float = 1.8e-5
     """Added to `force_rate` bit by bit through stance: people land fast, and leave gently."""
+    excitation: float = 0.03
+    """Of each muscle, if the body has any."""
+    excitation_change: float = 0.1
+    """From one frame to the next."""
+
+    @property
+    def of_segments(self) -> list[float]:
+        """The weight of each segment's angle."""
+        return [self.upper_angle] * 6 + [self.leg_angle, self.leg_angle, self.foot_angle] * 2
 
 
 SHIPPED_WEIGHTS = Weights(

@@ -12,7 +12,7 @@ from stridegym.core.engine.ops import Scalar
 
 DENSITY = 1059.7  # kg/m³
 SPECIFIC_TENSION = 0.6e6
-"""Pa, of Rajagopal et al. 2016. At OpenSim's 0.25 MPa, the muscles would weigh as much as the leg."""
+"""Pa, of Rajagopal et al. 2016. At OpenSim's 0.25 MPa, the muscles would be most of the leg."""
 ACTIVATION_HEAT = (40.0, 133.0)  # W/kg, of slow and of fast fibres
 MAINTENANCE_HEAT = (74.0, 111.0)
 SHORTENING_HEAT = 0.25  # of the force times the speed

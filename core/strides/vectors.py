@@ -1,0 +1,38 @@
+"""A runner's state and its controls for a frame as vectors: their parts, and their symmetry."""
+
+import numpy as np
+
+from stridegym.core.body import anatomy
+from stridegym.core.body.model import Model
+
+
+def split_states(states: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """`q`, `v` and the muscle state, from rows like those of `Stride.states`."""
+    q, v, muscles = np.split(states, [anatomy.DOF, 2 * anatomy.DOF], axis=-1)
+    return q, v, muscles.reshape(*states.shape[:-1], 2, muscles.shape[-1] // 2)
+
+
+def split_controls(controls: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Two rows of torques and the excitations, from rows like those of `Stride.controls`."""
+    torques, excitations = np.split(controls, [2 * len(anatomy.JOINTS)], axis=-1)
+    return torques.reshape(*controls.shape[:-1], 2, -1), excitations
+
+
+def mirror_muscles(model: Model) -> np.ndarray:
+    """Index with this to swap left and right."""
+    return anatomy.mirror(tuple(muscle.name for muscle in model.muscles))
+
+
+def mirror_states(model: Model) -> np.ndarray:
+    """The same for a state."""
+    return _joined(*[anatomy.MIRROR_COORDINATES] * 2, *[mirror_muscles(model)] * 2)
+
+
+def mirror_controls(model: Model) -> np.ndarray:
+    """The same for controls."""
+    return _joined(*[anatomy.MIRROR_JOINTS] * 2, mirror_muscles(model))
+
+
+def _joined(*orders: np.ndarray) -> np.ndarray:
+    firsts = np.cumsum([0, *map(len, orders)])
+    return np.concatenate([first + order for first, order in zip(firsts, orders, strict=False)])
