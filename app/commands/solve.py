@@ -5,6 +5,7 @@ examples:
   stridegym solve --speed 3.2 --mass 80 --height 1.75 --out mine.npz
   stridegym solve trial.c3d --mass 72 --height 1.8 --plot read.png --out mine.npz
   stridegym solve --speed 3 --slope 0.1 --out hill.npz
+  stridegym solve --body muscular --speed 3.2 --out muscles.npz
   stridegym solve --method shooting --out shot.npz
   stridegym solve --blend mine.npz yours.npz --share 0.25 --out ours.npz
 
@@ -53,7 +54,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         about = f"{low:g} to {high:g} {unit} (default: {defaults[name]})"
         parser.add_argument(f"--{name}", type=float, help=about)
     parser.add_argument(
-        "--body", help="runner (de Leva; the default), selbie (Winter) or a TOML file"
+        "--body", help="runner (de Leva; the default), selbie (Winter), muscular or a TOML file"
     )
     parser.add_argument(
         "--method",
@@ -130,19 +131,21 @@ def describe(stride: Stride) -> str:
         f"Moved from the recording by {np.sqrt(np.mean(errors**2)):.1f}° RMS: {by_segment}",
         *stride.notes,
     ]
+    if measures.metabolic_cost is not None:
+        lines.insert(3, f"Net metabolic cost {measures.metabolic_cost:.2f} J/(kg m)")
     if exhausted := motors.exhausted(stride):
         lines.append(f"It uses all that the solver allows of {', '.join(exhausted)}.")
     return "\n  ".join(lines)
 
 
 def episodes_held(stride: Stride, episodes: int = EPISODES) -> int:
-    """How many seeded episodes of Runner-v0 on a stride LQR runs to their time limit."""
+    """How many seeded episodes on a stride LQR runs to their time limit."""
     import gymnasium
 
     from stridegym.agents import load_controller
 
     held = 0
-    with gymnasium.make("stridegym/Runner-v0", stride=stride) as env:
+    with gymnasium.make(f"stridegym/{_task_for(stride)}", stride=stride) as env:
         controller = load_controller("lqr", env)
         for seed in range(episodes):
             observation, _ = env.reset(seed=seed)
@@ -154,8 +157,12 @@ def episodes_held(stride: Stride, episodes: int = EPISODES) -> int:
     return held
 
 
+def _task_for(stride: Stride) -> str:
+    return "RunnerMuscle-v0" if stride.model.muscles else "Runner-v0"
+
+
 def _verdict(stride: Stride, held: int) -> str:
-    verdict = f"LQR holds it in {held} of {EPISODES} episodes of Runner-v0."
+    verdict = f"LQR holds it in {held} of {EPISODES} episodes of {_task_for(stride)}."
     if held >= EPISODES - 1:
         return verdict
     if stride.root_forces is not None:

@@ -15,6 +15,7 @@ from stridegym.core.kinematics import relative_angles
 from stridegym.core.profiles import CONTROL_POINTS, TorqueProfile
 from stridegym.core.simulator import Simulator
 from stridegym.core.strides.feedback import Feedback
+from stridegym.core.strides.request import refuse_muscles
 from stridegym.core.strides.stride import Stride
 
 _LEG_BANDWIDTH = 12.0  # rad/s, of the leg's critically damped feedback
@@ -37,6 +38,7 @@ class Reference:
     def of_runner(cls, stride: Stride) -> "Reference":
         """A stride, with its LQR gains."""
         stride.require_level("A torque profile")
+        refuse_muscles(stride.model, "A torque profile", "Give a stride of a body with motors.")
         gains = Feedback.about(stride).gains
         q, v = stride.q[:-1], stride.v[:-1]
         return cls(stride.model, stride.speed, q, v, stride.torques, gains, has_sides=True)

@@ -17,7 +17,12 @@ from stridegym.core.strides.feedback import Feedback
 from stridegym.core.strides.incline import LEVEL, Incline
 from stridegym.core.strides.request import FRICTION
 from stridegym.core.strides.stride import Stride
-from stridegym.core.strides.vectors import mirror_controls, mirror_states, split_controls, split_states
+from stridegym.core.strides.vectors import (
+    mirror_controls,
+    mirror_states,
+    split_controls,
+    split_states,
+)
 
 PERIODICITY = 1e-6
 _MAX_STEPS = 200

@@ -80,6 +80,8 @@ def exhausted(stride: Stride) -> list[str]:
     speeds = np.stack([stride.v[:-1, 3:], stride.v[1:, 3:]], axis=1)
     found = []
     for j, joint in enumerate(stride.model.joints):
+        if not joint.torque_limit:
+            continue
         efforts = stride.torques[..., j] / joint.torque_limit
         at_speed = _load_at_speed(joint, efforts, speeds[..., j])
         for quality, load in zip(_QUALITIES, (efforts, at_speed), strict=True):

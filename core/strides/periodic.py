@@ -44,6 +44,8 @@ def solve_stride(
     cycle, model, speed = request.complete(cycle, model, speed, cadence)
     incline = Incline(as_number(slope, "slope"))
     check_request(slope=incline.slope)
+    if incline.slope:
+        request.refuse_muscles(model, "Solving on a slope", "Leave out --slope, or --body.")
 
     from stridegym.core.strides.search import Search  # needs CasADi
 

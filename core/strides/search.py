@@ -17,6 +17,7 @@ from stridegym.core.strides.finishing import finish
 from stridegym.core.strides.holding import share_lost
 from stridegym.core.strides.incline import LEVEL, Incline
 from stridegym.core.strides.motors import Shortfall
+from stridegym.core.strides.muscular import solving as muscular
 from stridegym.core.strides.request import FRICTION
 from stridegym.core.strides.stride import Stride
 from stridegym.core.strides.target import MIN_FLIGHT, adapt, with_feet_turned
@@ -32,6 +33,8 @@ ASTRAY = 15.0
 """So does one with a leg segment further than this from the target, in degrees RMS."""
 PATIENCE = 1_000
 """After this many iterations in all, nothing more is tried."""
+MUSCULAR_PATIENCE = 250
+"""The same for a body with muscles, whose iterations take longer."""
 _SCUFF_FACTORS = (10.0, 100.0)
 _HOPELESS = 1.0  # no other timing helps a motor that needs this share more
 
@@ -84,23 +87,35 @@ class Search:
                 unsound.append(found)
             except SolveError as error:
                 failures.append(error)
+            else:
+                self._refuse_if_too_weak(found.stride, attempt.target)
             lacking = self._shortfalls(attempt) if lacking is None else lacking
             if self._is_spent or (lacking and lacking[0].share > _HOPELESS):
                 break
         gentler = ", or a gentler --slope" if self.incline.slope else ""
         if lacking:
-            raise SolveError(
-                f"The body {self.model.name!r} cannot run this stride at {self.speed:.2f} m/s. To "
-                f"follow it, {'; '.join(map(str, lacking))}. In a copy of the body's file "
-                "(--body), raise torque_limit for strength, or full_torque_speed and top_speed "
-                f"for speed. Or choose a lower --speed{gentler}."
-            )
+            raise self._too_weak(f"To follow it, {'; '.join(map(str, lacking))}", gentler)
         if unsound:
             return min(unsound, key=lambda found: found.lost).stride
         raise SolveError(
             f"{failures[0]} None of {len(failures) - 1} other starts and timings gave a stride. "
-            f"Try a speed or cadence nearer the recording's{gentler}."
+            f"Try a speed or cadence nearer the recording's{gentler}"
+            + (", or stronger muscles." if self.model.muscles else ".")
         )
+
+    def _too_weak(self, cause: str, gentler: str = "") -> SolveError:
+        remedy = "torque_limit for strength, or full_torque_speed and top_speed for speed"
+        if self.model.muscles:
+            remedy = "those muscles' strength, or a motor's torque_limit"
+        return SolveError(
+            f"The body {self.model.name!r} cannot run this stride at {self.speed:.2f} m/s. "
+            f"{cause}. In a copy of the body's file (--body), raise {remedy}. "
+            f"Or choose a lower --speed{gentler}."
+        )
+
+    def _refuse_if_too_weak(self, stride: Stride, target: GaitCycle) -> None:
+        if (strained := muscular.strained(stride)) and not _follows(stride, target):
+            raise self._too_weak(f"It strays from it with {', '.join(strained)} fully excited")
 
     @property
     def _friction(self) -> float:
@@ -108,7 +123,7 @@ class Search:
 
     @property
     def _is_spent(self) -> bool:
-        return self._spent[0] >= PATIENCE
+        return self._spent[0] >= (MUSCULAR_PATIENCE if self.model.muscles else PATIENCE)
 
     def _count(self) -> None:
         self._spent[0] += 1
@@ -155,16 +170,11 @@ class Search:
 
     def _solve(self, attempt: Attempt, weights: Weights) -> Stride:
         for share in _FRICTION_SHARES:
-            friction = share * self._friction
-            step = collocation.solve_step(
-                self.model,
-                attempt.target,
-                friction,
-                weights,
-                self._count,
-                attempt.start,
-                self.incline,
-            )
+            problem = self.model, attempt.target, share * self._friction, weights, self._count
+            if self.model.muscles:
+                step = muscular.solve_step(*problem, attempt.start)
+            else:
+                step = collocation.solve_step(*problem, attempt.start, self.incline)
             try:
                 stride = finish(step, self.model, self.cycle, self.speed, self.incline)
                 break
@@ -176,7 +186,7 @@ class Search:
     def _shortfalls(self, attempt: Attempt) -> list[Shortfall]:
         try:
             return collocation.find_shortfalls(
-                self.model,
+                muscular.with_motors(self.model),
                 attempt.target,
                 self._friction,
                 self.weights,

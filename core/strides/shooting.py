@@ -18,7 +18,7 @@ from stridegym.core.simulator import Simulator
 from stridegym.core.strides.cycle import GaitCycle
 from stridegym.core.strides.grounding import fit_to_ground
 from stridegym.core.strides.matching import Frame, Match
-from stridegym.core.strides.request import complete
+from stridegym.core.strides.request import complete, refuse_muscles
 from stridegym.core.strides.stride import Stride
 from stridegym.core.strides.target import adapt
 
@@ -186,6 +186,7 @@ def shoot_stride(
         SolveError: If the steps do not come to repeat, or the foot does not land on time.
     """
     cycle, model, speed = complete(cycle, model, speed, cadence)
+    refuse_muscles(model, "Shooting", "Leave out --method.")
     tracked = fit_to_ground(model, adapt(cycle, model, speed, cadence))
     step, gap = _repeating_step(model, tracked, on_iteration)
 

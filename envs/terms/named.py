@@ -4,6 +4,7 @@ import numbers
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
+from stridegym.core.body.anatomy import other_side
 from stridegym.core.errors import InputError, unknown
 
 
@@ -27,11 +28,6 @@ class Vector(NamedTuple):
 
     def __rmul__(self, factor: Any) -> "Vector":
         return self * factor
-
-
-def swapped(name: str) -> str:
-    """The same on the other side."""
-    return {"r_": "l_", "l_": "r_"}.get(name[:2], name[:2]) + name[2:]
 
 
 class Named(Sequence[Any]):
@@ -73,7 +69,7 @@ class Named(Sequence[Any]):
         """With left and right swapped for the runners that meet a condition."""
 
         def item(index: int) -> Any:
-            own, other = self[index], swapped(self.names[index])
+            own, other = self[index], other_side(self.names[index])
             if other == self.names[index] or other not in self.names:
                 return own
             if isinstance(own, Vector):

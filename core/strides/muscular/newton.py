@@ -18,6 +18,7 @@ CLOSED = 1e-7
 """The widest gap in a result. Like all here, it is in the chain's own units, which are near one."""
 _NUDGE = 1e-6
 _FIRM = 300.0  # weight of an equality, where the cost is near a tenth
+_BOUND = 3.0  # weight of a control beyond its bounds
 _REACH = 0.3  # the most that a step changes any state
 _FIRST_DAMPING, _LEAST_DAMPING = 1e-1, 1e-4
 _SETTLED = 1e-4  # share of the cost that a step must promise
@@ -91,7 +92,6 @@ def solve(
         states = states + share * moves.reshape(states.shape)
         controls = controls + share * step[size:].reshape(controls.shape)
         promise = abs(1 - here.cost(step) / here.cost())
-        if __import__("os").environ.get("TRACE"): print(iteration, f"{here.cost():.5f} {here.cost(step):.5f} gap {here.gap:.1e} damp {damping:.1e} share {share:.2f}")
         closing |= iteration >= MAX_ITERATIONS or (share == 1 and promise < _SETTLED)
         # The squares hide some curvature, which shows as steps that go back and forth.
         factor = 10.0 if closing else 3.0 if moves @ last < 0 else 0.6 if share == 1 else 1.0
@@ -103,14 +103,15 @@ def solve(
 def _expand(chain: Chain, states: np.ndarray, controls: np.ndarray) -> _Expansion:
     (count, size), width = states.shape, controls.shape[1]
     nudges = _NUDGE * np.eye(size + width + 1, size + width, -1)
-    cases = (np.hstack([states, controls[chain.control_of]])[:, None] + nudges).reshape(-1, size + width)
+    cases = np.vstack(np.hstack([states, controls[chain.control_of]])[:, None] + nudges)
     outcome = chain(np.arange(count).repeat(len(nudges)), cases[:, :size], cases[:, size:])
     if not all(np.isfinite(part).all() for part in outcome):
         raise SolveError("The search for excitations diverged.")
 
     unknowns = size + controls.size
     move = np.eye(size, unknowns + 1)  # the last column is the constant
-    moves, parts, gap = [], [[] for _ in outcome[1:]], 0.0  # type: ignore[var-annotated]
+    parts: list[list[np.ndarray]] = [[] for _ in outcome[1:]]
+    moves, gap = [], 0.0
     for k, control in enumerate(chain.control_of):
         moves.append(move)
         linear = []
@@ -142,13 +143,10 @@ def _expand(chain: Chain, states: np.ndarray, controls: np.ndarray) -> _Expansio
     return _Expansion(*(_Linear(rows[:, :-1], rows[:, -1]) for rows in stacked), gap)
 
 
-_BOUND = 3.0
-
-
 def _step(here: _Expansion, size: int, damping: float) -> np.ndarray:
     """The least of a convex function that is quadratic in pieces, by Newton's method."""
-    count = len(here.moves.values) // size
-    squares = (here.moves, damping / count), (here.errors, 1.0), (here.equalities, _FIRM**2 * max(1.0, damping))
+    count, firmness = len(here.moves.values) // size, _FIRM**2 * max(1.0, damping)
+    squares = (here.moves, damping / count), (here.errors, 1.0), (here.equalities, firmness)
     hessian = sum(weight * (part.slopes.T @ part.slopes) for part, weight in squares)
     gradient = sum(weight * (part.values @ part.slopes) for part, weight in squares)
     hessian[np.diag_indices_from(hessian)] += damping / count
@@ -163,6 +161,6 @@ def _step(here: _Expansion, size: int, damping: float) -> np.ndarray:
             return step + way
         shares = np.geomspace(1e-3, 1.0, 40)
         rooms = (room + shares[:, None] * change).clip(max=0.0)
-        values = shares * (2 * pull @ way + shares * (way @ hessian @ way)) + (rooms**2).sum(axis=1)
-        step = step + shares[values.argmin()] * way
+        values = shares * (2 * pull @ way + shares * (way @ hessian @ way))
+        step = step + shares[np.argmin(values + (rooms**2).sum(axis=1))] * way
     return step

@@ -144,7 +144,8 @@ class StepProblem:
     def _ranges(self, ends: np.ndarray) -> list[np.ndarray]:
         ranges = np.clip([joint.range for joint in self.model.joints], -1e3, 1e3)
         angles, (low, high) = ends[:, anatomy.FIRST_JOINT : DOF], ranges.T
-        return [_RANGE_WEIGHT * (room - limits.RANGE_MARGIN) for room in (angles - low, high - angles)]
+        rooms = angles - low, high - angles
+        return [_RANGE_WEIGHT * (room - limits.RANGE_MARGIN) for room in rooms]
 
 
 def _side_by_side(parts: list[np.ndarray]) -> np.ndarray:

@@ -7,16 +7,18 @@ import numpy as np
 from scipy.optimize import nnls
 
 from stridegym.core import forces
-from stridegym.core.engine.sheet import FRAME
-from stridegym.core.strides.vectors import split_controls, split_states
 from stridegym.core.body.model import Model
 from stridegym.core.engine.forces import muscle
 from stridegym.core.engine.ops import NUMPY
+from stridegym.core.engine.sheet import FRAME
+from stridegym.core.strides import collocation
 from stridegym.core.strides.collocation import Step
 from stridegym.core.strides.cycle import GaitCycle
 from stridegym.core.strides.muscular import newton
 from stridegym.core.strides.muscular.intervals import LANDING
 from stridegym.core.strides.muscular.problem import EXCITATIONS, StepProblem
+from stridegym.core.strides.stride import Stride
+from stridegym.core.strides.vectors import split_controls, split_states
 from stridegym.core.strides.weights import Weights
 
 _RELUCTANCE = 10.0  # N m of error that a first guess takes to spare a whole activation
@@ -38,9 +40,11 @@ def solve_step(
     friction: float,
     weights: Weights,
     on_iteration: Callable[[], object],
-    guess: Step,
+    start: GaitCycle | None = None,
 ) -> Step:
-    """The periodic step nearest to the target, from a `guess` for the body `with_motors`."""
+    """As `collocation.solve_step`, whose step for the body `with_motors` is the first guess."""
+    twin = with_motors(model)
+    guess = collocation.solve_step(twin, target, friction, weights, on_iteration, start)
     phases = (np.arange(len(guess.q)) * FRAME - guess.touchdown) / target.period
     level = float(np.mean(guess.q[:, 1] - target.hip_height_at(phases)))
     problem = StepProblem(model, target, friction, weights, level)
@@ -53,6 +57,13 @@ def solve_step(
     q, v, muscle_states = split_states(np.delete(states, LANDING, axis=0) * problem.units)
     torques, excitations = split_controls(controls @ problem.to_controls)
     return Step(q, v, torques, guess.touchdown, cost, excitations.clip(0.0, 1.0), muscle_states)
+
+
+def strained(stride: Stride) -> list[str]:
+    """The muscles that a stride excites in full, without their sides, the longest first."""
+    frames = (stride.excitations > EXCITATIONS[1] - 0.01).sum(axis=0)
+    names = [stride.model.muscles[i].name for i in np.argsort(-frames, kind="stable") if frames[i]]
+    return list(dict.fromkeys(name.removeprefix("r_").removeprefix("l_") for name in names))
 
 
 def _first_guess(model: Model, step: Step) -> tuple[np.ndarray, np.ndarray]:

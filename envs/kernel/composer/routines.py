@@ -6,6 +6,7 @@ from typing import Any
 
 from llvmlite import ir
 
+from stridegym.core.body.anatomy import other_side
 from stridegym.core.engine.body import Structure
 from stridegym.core.engine.sheet import MISHAP, NOW
 from stridegym.core.engine.strikes import MISHAPS
@@ -18,7 +19,6 @@ from stridegym.envs.kernel.composer.program import GROUND_ROWS, Entry, Program
 from stridegym.envs.kernel.composer.tracer import TermTracer
 from stridegym.envs.settings import fixed_part
 from stridegym.envs.task import Setup
-from stridegym.envs.terms.named import swapped
 from stridegym.envs.terms.runner import Context, Runner
 from stridegym.envs.terms.term import Function, Part, StandIn, Term
 
@@ -110,7 +110,7 @@ class _Routines:
             now, before = program.row("episode", "action", name), ("episode", "before", name)
             if before in program.rows:
                 ops.store(program.rows[before], ops.load(now))
-            value = ops.where(mirrored, inputs.get(swapped(name), inputs[name]), inputs[name])
+            value = ops.where(mirrored, inputs.get(other_side(name), inputs[name]), inputs[name])
             ops.store(now, ops.clip(value, -1.0, 1.0))
         ops.write(NOW.time, [0.0])
         self._call("act")
