@@ -14,6 +14,7 @@ from stridegym.agents.controllers import cpg
 from stridegym.agents.controllers.controller import Controller, Factory, takes_torques
 from stridegym.agents.controllers.lqr import LqrController
 from stridegym.agents.controllers.mpc import MpcController
+from stridegym.agents.controllers.muscle_lqr import MuscleLqrController
 from stridegym.agents.controllers.pd import PdController, RaibertController
 from stridegym.agents.controllers.replay import ReplayController
 from stridegym.agents.controllers.step_lqr import StepLqrController
@@ -35,6 +36,8 @@ def _pd(env: RunnerEnv) -> Controller:
 
 
 def _lqr(env: RunnerEnv) -> Controller:
+    if env.body.muscles:
+        return MuscleLqrController(env)
     return LqrController(env) if env.task.action_span == "frame" else StepLqrController(env)
 
 

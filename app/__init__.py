@@ -13,6 +13,7 @@ ENVIRONMENTS = {
     "stridegym/RunnerSynergy-v0": "synergy",
     "stridegym/RunnerTerrain-v0": "terrain",
     "stridegym/RunnerSprint-v0": "sprint",
+    "stridegym/RunnerMuscle-v0": "muscle",
 }
 """Each id, and the preset in `configs/tasks` that defines it."""
 

@@ -9,6 +9,7 @@ import numba
 import numpy as np
 from numpy.typing import ArrayLike
 
+from stridegym.core import forces
 from stridegym.core.body.anatomy import DOF, SEGMENTS
 from stridegym.core.engine import columns, on_ground, sheet, stepper
 from stridegym.core.engine.body import Globals, Link, Structure, parameters
@@ -256,6 +257,11 @@ class RunnerBatch:
     def _place(self, starts: Mapping[int, ResetOptions]) -> None:
         for index, start in starts.items():
             s = self.column(index)
+            body = self.setup.bodies[index % len(self.setup.bodies)]
+            if start.q and (muscles := len(body.muscles)):  # so that no tendon's force jumps
+                moves = forces.shortenings(body, start.q - s[NOW.q : NOW.q + DOF])
+                lengths = s[sheet.NOW_MUSCLES.state + muscles :][:muscles]
+                lengths -= moves / forces.hills(body).fiber_length
             for first, values in ((NOW.q, start.q), (NOW.v, start.v)):
                 if values:
                     s[first : first + DOF] = values

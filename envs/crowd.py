@@ -29,6 +29,15 @@ def _rows(first: int, shape: tuple[int, ...], doc: str) -> Any:
     return property(get, doc=doc)
 
 
+def _of_muscles(first: int, shape: tuple[int, ...], doc: str) -> Any:
+    def get(self: "Crowd") -> np.ndarray:
+        full = (*shape, len(self.body.muscles))
+        rows = self.batch.rows(first, math.prod(full)) if self.body.muscles else []
+        return np.reshape(rows, (self.num_envs, *full))
+
+    return property(get, doc=doc)
+
+
 def _shared(name: str) -> Any:
     return property(lambda self: getattr(self.runner(0), name), doc=getattr(Runner, name).__doc__)
 
@@ -50,14 +59,18 @@ class Crowd(Configurable):
     q = _rows(NOW.q, (DOF,), "The coordinates.")
     v = _rows(NOW.v, (DOF,), "The velocities.")
     acceleration = _rows(NOW.a, (DOF,), "The rates of those.")
-    torque = _rows(NOW.torque, (len(JOINTS),), "What the motors deliver, N m.")
+    torque = _rows(NOW.torque, (len(JOINTS),), "What the motors and muscles deliver, N m.")
     sole_forces = _rows(NOW.force, (2, 2), "The ground's force (x, y) on each sole, N.")
     impact_impulses = _rows(sheet.IMPACT, (2, 2), "The episode's impacts on each sole, N s.")
     work = _rows(sheet.WORK, (), "The motors' net work in this episode, J.")
     positive_work = _rows(sheet.POSITIVE_WORK, (), "The same, while it was positive, J.")
+    excitation = _of_muscles(sheet.EXCITATION, (), "Each muscle's latest.")
+    muscle_state = _of_muscles(sheet.NOW_MUSCLES.state, (2,), "Activations and fibre lengths.")
+    tendon_force = _of_muscles(sheet.NOW_MUSCLES.tension, (), "Each muscle's, N.")
     dt, reasons = _shared("dt"), _shared("reasons")
     action_names, observation_slices = _shared("action_names"), _shared("observation_slices")
     reference_action = _each("reference_action")
+    excitation_to_action = _each("excitation_to_action")
     torque_to_action, action_to_torque = _each("torque_to_action"), _each("action_to_torque")
 
     def __init__(self, batch: RunnerBatch) -> None:
@@ -119,6 +132,13 @@ class Crowd(Configurable):
     def ground_force(self) -> np.ndarray:
         """The ground's force (x, y) summed over the soles, N."""
         return self.sole_forces.sum(axis=1)
+
+    @property
+    def metabolic_energy(self) -> np.ndarray:
+        """What each runner's muscles have spent in this episode, J."""
+        if not self.body.muscles:
+            return np.zeros(self.num_envs)
+        return self.batch.rows(sheet.METABOLIC_ENERGY, 1)[:, 0]
 
     @property
     def contacts(self) -> np.ndarray:

@@ -18,6 +18,9 @@ from stridegym.core.kinematics import pose
 Q, V, CENTER_SPEED = 0, DOF, 2 * DOF
 TORQUE = CENTER_SPEED + 1  # at the start of the substep, then at its end
 GAP = TORQUE + 2 * len(JOINTS)  # of the lower sole
+# With muscles, there follow the motors' own torques, and then these, a column for each muscle.
+MOTOR_TORQUE = GAP + 1
+OF_MUSCLES = ("excitation", "activation", "fiber_length")
 # The columns of `Reference.headers`. The lead is the time from the first row to touchdown, frames.
 FIRST_ROW, FRAMES, LEAD, SPEED = range(4)
 
@@ -80,6 +83,12 @@ class Reference:
         parts = [weight * self.table[int(row), which] for row, weight in rows if weight]
         return sum(parts[1:], parts[0])
 
+    def muscle_columns(self, name: str) -> range:
+        """Those of one of `OF_MUSCLES`."""
+        count = len(self.strides[0].model.muscles)
+        first = MOTOR_TORQUE + len(JOINTS) + OF_MUSCLES.index(name) * count
+        return range(first, first + count)
+
     def blend(self, speed: float) -> list[tuple[Stride, float]]:
         """The strides on either side of a speed, with weights that add up to one."""
         found = self.neighbors(self._plain, speed)
@@ -111,4 +120,8 @@ def _stride_table(stride: Stride) -> np.ndarray:
     speed = (ahead - behind)[..., 0] @ shares / (2 * instant)
     gap = stride.incline.sole_gaps(model, sample.q).min(axis=1)
     sample.q[:, 1] -= stride.slope * sample.q[:, 0]  # heights are above the ground
-    return np.column_stack([sample.q, sample.v, speed, sample.torque, sample.torque + rise, gap])
+    columns = [sample.q, sample.v, speed, sample.torque, sample.torque + rise, gap]
+    if model.muscles:
+        motors = sample.torque - sample.tendon_force @ model.moment_arms
+        columns += [motors, *(getattr(sample, name) for name in OF_MUSCLES)]
+    return np.column_stack(columns)

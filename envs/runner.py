@@ -26,6 +26,7 @@ from stridegym.envs.scene import Scene
 from stridegym.envs.settings import LISTS, SETTINGS, SINGLES, Task
 from stridegym.envs.task import KEYWORDS, Setup
 from stridegym.envs.terms.disturbances import PUSH_MEMORY, with_masses
+from stridegym.envs.terms.muscles import Excitations
 from stridegym.envs.terms.terrain import scan, scanned_points
 
 
@@ -206,11 +207,14 @@ class Runner(Configurable):
         return self.commanded_speed if self._batch.has_started else self.setup.strides[0].speed
 
     def reference_action(self) -> np.ndarray:
-        """The stride's own torques for the coming action, as an action; zero without a stride."""
+        """The stride's own controls for the coming action, as an action; zero without a stride."""
         if self.task.add_stride_torques or not self.setup.strides:
             return np.zeros(len(self._batch.program.actions), np.float32)
         frames, blend = np.arange(self._batch.action_frames), self.blended_strides()
         torques = sum(w * s.torques[(s.frame_at(self.phase) + frames) % s.frames] for s, w in blend)
+        if self.body.muscles:
+            excitation = sum(w * s.excitations[s.frame_at(self.phase)] for s, w in blend)
+            return self.excitation_to_action(excitation, np.mean(torques, axis=(0, 1)))
         return self.torque_to_action(fit_profile(np.asarray(torques), self.task.control_points))
 
     def torque_to_action(self, torque: ArrayLike) -> np.ndarray:
@@ -229,6 +233,20 @@ class Runner(Configurable):
         action = np.zeros(len(self._batch.program.actions), np.float32)
         action[: shares.size] = shares.clip(-1.0, 1.0).ravel()
         return action
+
+    def excitation_to_action(self, excitation: ArrayLike, torque: ArrayLike) -> np.ndarray:
+        """The coming action for each muscle's excitation and each joint's N m. It is clipped."""
+        body, names = self.body, self.action_names
+        if not isinstance(self.setup.action, Excitations):
+            raise InputError(f"The action {self.task.action!r} is not made of excitations.")
+        excitation = checked_array(excitation, "excitation", (len(body.muscles),))
+        limits = np.where(body.torque_limits > 0, body.torque_limits, np.inf)
+        shares = np.append(
+            2 * excitation - 1, checked_array(torque, "torque", limits.shape) / limits
+        )
+        by_name = dict(zip((*body.muscle_names, *JOINTS), shares.clip(-1, 1).tolist(), strict=True))
+        sides = map(anatomy.other_side, names) if self.mirrored else names
+        return np.array([by_name.get(name, 0.0) for name in sides], np.float32)
 
     def action_to_torque(self, action: ArrayLike) -> np.ndarray:
         """The control points, in N m and a row each, that an action would have if taken now."""
@@ -261,11 +279,12 @@ class Runner(Configurable):
             if pushed and m[layout.PUSH :][:2].any()
             else None,
             terrain=self.terrain,
+            activation=s[sheet.NOW_MUSCLES.state :][: len(self.body.muscles)].copy(),
         )
         if self.reasons[int(m[layout.REASON])] != "diverged":
             return self._on_terrain(scene, scene.terrain) if scene.terrain else scene
         stand_in = np.nan_to_num(np.eye(DOF)[1] if ghost is None else ghost, posinf=0, neginf=0)
-        return replace(scene, q=stand_in, ghost=None, sole_forces=None, speed=None)
+        return replace(scene, q=stand_in, ghost=None, sole_forces=None, speed=None, activation=None)
 
     def _on_terrain(self, scene: Scene, terrain: Terrain) -> Scene:
         s, points = self._batch.column(self._index), None

@@ -31,6 +31,8 @@ class Scene:
     """On a terrain, the way out of the ground at each sole."""
     scan: np.ndarray | None = None
     """The points (x, y) of the ground that the policy observes."""
+    activation: np.ndarray | None = None
+    """Of each muscle."""
 
 
 def is_down(model: Model, q: np.ndarray, terrain: Terrain | None = None) -> np.ndarray:

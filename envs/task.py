@@ -164,9 +164,8 @@ def _assemble(base: dict[str, Any], keywords: Mapping[str, Any], known: tuple[Te
     given = merge(*layers)
     values = merge(base, given)
 
-    strides = sorted(map(_load_stride, choosing.listed(values.pop("stride", []))), key=_speed)
+    sources, terrain = choosing.listed(values.pop("stride", [])), values.pop("terrain", None)
     bodies = [_load_body(body) for body in choosing.listed(values.pop("body", []))]
-    terrains = load_terrains(values.pop("terrain", None), _slope(strides))
     for name in RANGES:
         if isinstance(values.get(name), numbers.Real):
             values[name] = (values[name], values[name])
@@ -176,7 +175,10 @@ def _assemble(base: dict[str, Any], keywords: Mapping[str, Any], known: tuple[Te
     task = build(Task, values, where)
     terms = choosing.resolve(vars(task), own)
     task = replace(task, **choosing.settings_of(task, terms, given, base))
-    bodies = bodies or [strides[0].model if strides else Model.load()]
+    preset = cast(Action, terms["action", task.action]).preset
+    strides = sorted((_load_stride(source, preset) for source in sources), key=_speed)
+    terrains = load_terrains(terrain, _slope(strides))
+    bodies = bodies or [strides[0].model if strides else Model.load(preset)]
     own = tuple(term for term in terms.values() if term in own)
     _check(setup := Setup(task, tuple(strides), tuple(bodies), own, terrains))
     return setup
@@ -196,11 +198,11 @@ def _speed(stride: Stride) -> float:
     return stride.speed
 
 
-def _load_stride(source: Any) -> Stride:
+def _load_stride(source: Any, preset: str) -> Stride:
     if isinstance(source, Stride):
         return source
     if isinstance(source, numbers.Real):
-        return Stride.builtin(float(source))
+        return Stride.builtin(float(source), preset)
     if isinstance(source, str | Path):
         return Stride.load(source)
     raise InputError(f"stride must be a shipped speed, a file or a Stride, not {source!r}.")
@@ -223,16 +225,22 @@ def _check(setup: Setup) -> None:
         raise InputError("action_span='step' needs one stride, as steps must be of one duration.")
     if any(b.speed - a.speed < 0.01 for a, b in pairwise(strides)):
         raise InputError("Two of the strides have the same speed. Remove one.")
+    if len({stride.model.muscle_names for stride in strides}) > 1:
+        raise InputError("The strides are of bodies with different muscles. Solve all for one.")
     for body in bodies:
         check_runner(body)
         for stride in strides:
-            if not task.allow_other_body and body.segments != stride.model.segments:
+            if not task.allow_other_body and _mechanics(body) != _mechanics(stride.model):
                 raise InputError(
                     f"The stride at {stride.speed:.1f} m/s was made for another body: "
                     f"{_describe(stride.model)}, which differs from {_describe(body)}. Solve one "
                     "with `stridegym solve --body`, or pass allow_other_body=True."
                 )
     warn_if_unstable(task, strides, bodies)
+
+
+def _mechanics(model: Model) -> tuple[Any, ...]:
+    return model.segments, model.muscles, model.springs
 
 
 def _describe(model: Model) -> str:

@@ -111,6 +111,11 @@ class Model:
         return np.array([joint.torque_limit for joint in self.joints])
 
     @property
+    def muscle_names(self) -> tuple[str, ...]:
+        """In the order of all arrays of the muscles."""
+        return tuple(muscle.name for muscle in self.muscles)
+
+    @property
     def moment_arms(self) -> np.ndarray:
         """A row a muscle and a column a joint, m. Tendon forces times this are joint torques."""
         arms = [dict(zip(muscle.joints, muscle.arms, strict=True)) for muscle in self.muscles]

@@ -34,7 +34,11 @@ class Feedback:
 
     @classmethod
     def about(cls, stride: Stride, held: bool = False) -> "Feedback":
-        """Solve the periodic Riccati equation. With `held`, corrections are constant in a frame."""
+        """Solve the periodic Riccati equation. With `held`, corrections are constant in a frame.
+
+        Those of a body with muscles always are.
+        """
+        held = held or bool(stride.model.muscles)
         by_state, by_torque = jacobians_along(stride)
         identity = np.eye(stride.torques.shape[-1])
         inputs = np.vstack([identity, identity]) if held else np.eye(2 * len(identity))

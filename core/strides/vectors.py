@@ -20,7 +20,7 @@ def split_controls(controls: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def mirror_muscles(model: Model) -> np.ndarray:
     """Index with this to swap left and right."""
-    return anatomy.mirror(tuple(muscle.name for muscle in model.muscles))
+    return anatomy.mirror(model.muscle_names)
 
 
 def mirror_states(model: Model) -> np.ndarray:

@@ -30,9 +30,9 @@ class Weights:
     """How far the sole dips below a safe height on its way to landing, m."""
     late_force_rate: float = 1.8e-5
     """Added to `force_rate` bit by bit through stance: people land fast, and leave gently."""
-    excitation: float = 0.03
+    excitation: float = 0.08
     """Of each muscle, if the body has any."""
-    excitation_change: float = 0.1
+    excitation_change: float = 0.2
     """From one frame to the next."""
 
     @property

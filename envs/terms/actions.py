@@ -41,6 +41,11 @@ class Torques(Action):
     def check(self, setup: "Setup") -> None:
         if (setup.task.add_stride_torques or setup.task.stiffness) and not setup.strides:
             raise InputError("add_stride_torques and stiffness need a stride. Leave them out.")
+        if setup.bodies[0].muscles:
+            raise InputError(
+                f"The body {setup.bodies[0].name!r} has muscles, which the action {self.name!r} "
+                "does not excite. Use RunnerMuscle-v0, or action='excitations'."
+            )
 
     def actions(self, setup: "Setup") -> list[str]:
         count = setup.task.control_points

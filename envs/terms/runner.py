@@ -21,6 +21,7 @@ from stridegym.envs.kernel.composer.tracer import TermTracer
 from stridegym.envs.settings import RANGES, SETTINGS, is_live, own_setting
 from stridegym.envs.terms.geometry import Geometry
 from stridegym.envs.terms.ground import Ground
+from stridegym.envs.terms.musculature import Musculature
 from stridegym.envs.terms.named import Named, Vector
 from stridegym.envs.terms.target import Target
 from stridegym.envs.terms.term import Term
@@ -121,12 +122,12 @@ class Runner:
 
     @_sided
     def torque(self) -> Named:
-        """By joint: what its motor delivers"""
+        """By joint: what its motor and its muscles deliver"""
         return Named("joint", JOINTS, lambda i: self._read(NOW.torque + i))
 
     @_sided
     def torque_limit(self) -> Named:
-        """By joint: the most that it can"""
+        """By joint: the most that its motor can"""
         return Named("joint", JOINTS, lambda i: self._read(self._rows.motors[i].limit))
 
     @_sided
@@ -179,6 +180,12 @@ class Runner:
         """The [terrain](terrain.md#in-terms): `height(x)`, `level(x)`, `profile(places)` and
         `elevation`"""
         return Ground(self._context) if self is self.true else self.true.ground
+
+    @cached_property
+    def muscles(self) -> Musculature:
+        """By [muscle](muscles.md#in-terms): `excitation`, `activation`, `fiber_length`,
+        `tendon_force` and `max_force`. Of all: metabolic `power` and `energy`"""
+        return Musculature(self._context, self.memory, self.mirrored)
 
     @cached_property
     def center_of_mass(self) -> Vector:
@@ -281,7 +288,12 @@ class Runner:
         return value == value, value
 
     def place(self, q: Sequence[Any], v: Sequence[Any], gap: Any = 0.0) -> None:
-        """Start from this state, moved up or down until the lower sole is `gap` above ground."""
+        """Start from this state, moved up or down until the lower sole is `gap` above ground.
+
+        Any muscles are relaxed.
+        """
+        if self._context.structure.muscles:
+            self.muscles.relax(q)
         self._ops.write(NOW.q, q)
         self._ops.write(NOW.v, v)
         self._ops.store(layout.START_GAP, gap)

@@ -54,7 +54,7 @@ def standing_hip_height(runner: Runner, ops: Any) -> Any:
 
 class OnStride(Start):
     """At the frame of the stride that the clock chose, with noise. The lower sole is as high as
-    the stride's, and at rest if that is down. The stride's torques hold until the first action."""
+    the stride's, and at rest if that is down. Its torques and excitations hold until an action."""
 
     name = "on_stride"
     shares = ("start_noise", "start_x")
@@ -69,7 +69,14 @@ class OnStride(Start):
         row = ops.row_of(tables.table, first + memory["start_frame"] * SUBSTEPS)
         q, v = ([row[first + i] for i in range(DOF)] for first in (reference.Q, reference.V))
         place_with_noise(runner, ops, q, v, row[reference.GAP])
-        runner.drive([[row[reference.TORQUE + joint] for joint in range(len(JOINTS))]])
+        muscles = runner.setup.strides[0].model.muscle_names
+        motors = reference.MOTOR_TORQUE if muscles else reference.TORQUE
+        runner.drive([[row[motors + joint] for joint in range(len(JOINTS))]])
+        if muscles and muscles == runner.setup.bodies[0].muscle_names:
+            columns = map(tables.muscle_columns, reference.OF_MUSCLES)
+            excitation, activation, length = ([row[i] for i in each] for each in columns)
+            runner.muscles.place(activation, length, q)
+            runner.muscles.excite(excitation)
 
 
 class Standing(Start):

@@ -76,6 +76,14 @@ class Target:
         return self._named("joint", JOINTS, reference.TORQUE + len(JOINTS))
 
     @property
+    def excitation(self) -> Named:
+        return self._of_muscles("excitation")
+
+    @property
+    def activation(self) -> Named:
+        return self._of_muscles("activation")
+
+    @property
     def center_speed(self) -> Any:
         """Forward speed of the centre of mass at this phase."""
         return self._column(reference.CENTER_SPEED)
@@ -85,6 +93,10 @@ class Target:
         stance, side = self._column(reference.GAP) < PLANTED_GAP, self._ops.floor(2 * self._phase)
         soles = Named("sole", SOLES, lambda sole: stance & (side == sole))
         return soles.mirrored(self._ops, self._mirrored)
+
+    def _of_muscles(self, name: str) -> Named:
+        names = self._setup.strides[0].model.muscle_names
+        return self._named("muscle", names, self._reference.muscle_columns(name).start)
 
     def _named(self, what: str, names: tuple[str, ...], first: int) -> Named:
         values = Named(what, names, lambda index: self._column(first + index))

@@ -181,6 +181,8 @@ class Action(Part):
     """Turns the policy's numbers into a torque profile, with `runner.drive`."""
 
     kind = "action"
+    preset = "runner"
+    """The body whose shipped strides a speed stands for, and which a task without one gets."""
 
     def renews(self, runner: "Runner") -> bool:
         """Whether `substep` is needed. It costs an evaluation of the equations each time."""

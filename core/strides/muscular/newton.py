@@ -21,6 +21,7 @@ _FIRM = 300.0  # weight of an equality, where the cost is near a tenth
 _BOUND = 3.0  # weight of a control beyond its bounds
 _REACH = 0.3  # the most that a step changes any state
 _FIRST_DAMPING, _LEAST_DAMPING = 1e-1, 1e-4
+_FIRST_STRICTNESS = 0.003  # bounds tighten as the gaps close, or they would fling a rough guess
 _SETTLED = 1e-4  # share of the cost that a step must promise
 _CLOSING_STEPS, _ACTIVE_SET_STEPS = 12, 40
 
@@ -82,17 +83,24 @@ def solve(
 ) -> Solution:
     """A local minimum near this guess, with no gaps."""
     damping, last, closing, size = _FIRST_DAMPING, np.zeros(states.size), False, states.shape[1]
+    strictness = _FIRST_STRICTNESS
     for iteration in range(MAX_ITERATIONS + _CLOSING_STEPS):
-        here = _expand(chain, states, controls)
+        here = _expand(chain, states, controls, strictness)
         if closing and here.gap < CLOSED:
             return Solution(states, controls, here.cost())
-        step = _step(here, size, damping)
+        try:
+            step = _step(here, size, damping)
+        except np.linalg.LinAlgError:
+            raise SolveError("The search for excitations diverged.") from None
         moves = here.moves.at(step)
         share = min(1.0, _REACH / np.abs(moves).max())
         states = states + share * moves.reshape(states.shape)
         controls = controls + share * step[size:].reshape(controls.shape)
+        if strictness < 1:
+            controls = controls.clip(*chain.bounds)
         promise = abs(1 - here.cost(step) / here.cost())
-        closing |= iteration >= MAX_ITERATIONS or (share == 1 and promise < _SETTLED)
+        closing |= iteration >= MAX_ITERATIONS or (share == strictness == 1 and promise < _SETTLED)
+        strictness = 1.0 if closing else min(1.0, strictness * (1.0 + 2.0 * share**2))
         # The squares hide some curvature, which shows as steps that go back and forth.
         factor = 10.0 if closing else 3.0 if moves @ last < 0 else 0.6 if share == 1 else 1.0
         damping, last = max(damping * factor, _LEAST_DAMPING), moves
@@ -100,7 +108,7 @@ def solve(
     raise SolveError(f"The excitations did not converge: the step is off by {here.gap:.2g}.")
 
 
-def _expand(chain: Chain, states: np.ndarray, controls: np.ndarray) -> _Expansion:
+def _expand(chain: Chain, states: np.ndarray, controls: np.ndarray, strictness: float) -> _Expansion:
     (count, size), width = states.shape, controls.shape[1]
     nudges = _NUDGE * np.eye(size + width + 1, size + width, -1)
     cases = np.vstack(np.hstack([states, controls[chain.control_of]])[:, None] + nudges)
@@ -134,11 +142,12 @@ def _expand(chain: Chain, states: np.ndarray, controls: np.ndarray) -> _Expansio
         constant = matrix @ controls.ravel() + offset
         return np.column_stack([np.zeros((len(matrix), size)), matrix, constant])
 
-    errors, margins, equalities = parts
+    errors = parts[0]
+    margins, equalities = ([strictness * rows for rows in part] for part in parts[1:])
     errors.append(of_controls(chain.smoothness))
     for sign, bound in zip((1.0, -1.0), np.tile(chain.bounds, len(controls)), strict=True):
         margins.append(_BOUND * of_controls(sign * np.eye(controls.size), -sign * bound))
-    equalities.append(move - moves[0])
+    equalities.append(strictness * (move - moves[0]))
     stacked = (np.vstack(rows) for rows in (moves, errors, margins, equalities))
     return _Expansion(*(_Linear(rows[:, :-1], rows[:, -1]) for rows in stacked), gap)
 

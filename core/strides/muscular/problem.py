@@ -5,8 +5,9 @@ force falls to zero just as the last frame of stance ends.
 """
 
 import numpy as np
+from scipy.linalg import block_diag
 
-from stridegym.core import kinematics
+from stridegym.core import forces, kinematics
 from stridegym.core.body import anatomy
 from stridegym.core.body.anatomy import DOF
 from stridegym.core.body.model import Model
@@ -29,8 +30,8 @@ _HEIGHT_UNIT, _SPEED_UNIT = 0.2, 20.0  # m and rad/s that count as much as a rad
 
 
 class StepProblem:
-    """Its states are those of `FrameMap` over `units`. Its controls are the motors' shares of
-    their limits at both ends of a frame, then the excitations."""
+    """Its states are `scaled` from those of `FrameMap`. Its controls are the motors' shares of
+    their limits, then the excitations. All are held through a frame, as actions are."""
 
     def __init__(
         self, model: Model, target: GaitCycle, friction: float, weights: Weights, hip_level: float
@@ -40,14 +41,13 @@ class StepProblem:
         self.control_of, self._grip = intervals.frame, _GRIP_SHARE * friction
         muscles, self._step = len(model.muscles), target.period / 2
         positions = np.repeat([_HEIGHT_UNIT, 1.0], [2, DOF - 2])
-        self.units = np.concatenate([positions, _SPEED_UNIT * positions, np.ones(2 * muscles)])
-        self._forward = np.eye(len(self.units))[0] * target.speed * self._step
+        self._units = np.concatenate([positions, _SPEED_UNIT * positions, np.ones(2 * muscles)])
+        self._forward = np.eye(len(self._units))[0] * target.speed * self._step
 
-        strengths = np.append(np.tile(model.torque_limits, 2), np.ones(muscles))
-        self.to_controls = np.diag(strengths)[strengths > 0]
-        motors = len(self.to_controls) - muscles
+        held = np.tile(np.diag(model.torque_limits)[model.torque_limits > 0], 2)
+        self.to_controls, motors = block_diag(held, np.eye(muscles)), len(held)
         ranges = [(-TORQUE_SHARE, TORQUE_SHARE)] * motors + [EXCITATIONS] * muscles
-        self.bounds, self.smoothness = np.transpose(ranges), self._smoothness(motors // 2)
+        self.bounds, self.smoothness = np.transpose(ranges), self._smoothness(motors)
 
         phases = (intervals.times[:, -1] - self.grid.touchdown) / target.period
         self._angles, self._spins = target.angles_at(phases), target.angles_at(phases, 1)
@@ -55,8 +55,7 @@ class StepProblem:
         self._share = np.sqrt(intervals.durations / self._step)
 
     def __call__(self, which: np.ndarray, states: np.ndarray, controls: np.ndarray) -> Outcome:
-        starts = states * self.units
-        motion = self.intervals.run(which, starts, controls @ self.to_controls)
+        motion = self.intervals.run(which, self.unscaled(states), controls @ self.to_controls)
         ends, is_last = motion.states[:, -1], (which == which.max())[:, None]
         following = np.where(is_last, ends[:, mirror_states(self.model)] - self._forward, ends)
         equalities = [
@@ -66,20 +65,38 @@ class StepProblem:
         ]
         errors = self._tracking(which, ends) + self._gentleness(which, motion)
         margins = self._contact(which, motion) + self._swing(which, motion) + self._ranges(ends)
-        return Outcome(following / self.units, *map(_side_by_side, (errors, margins, equalities)))
+        return Outcome(self.scaled(following), *map(_side_by_side, (errors, margins, equalities)))
+
+    def scaled(self, states: np.ndarray) -> np.ndarray:
+        """In units near one, with each tendon's stretch in place of its fibres' length.
+
+        A stiff tendon turns a modest step in that length into a force that no integrator bears.
+        """
+        hill, scaled = forces.hills(self.model), states / self._units
+        lengths = scaled[:, -len(hill.room) :]
+        lengths[:] = (self._rooms(states) - lengths * hill.fiber_length) * hill.tautness
+        return scaled
+
+    def unscaled(self, scaled: np.ndarray) -> np.ndarray:
+        hill, states = forces.hills(self.model), scaled * self._units
+        stretches = states[:, -len(hill.room) :]
+        stretches[:] = (self._rooms(states) - stretches / hill.tautness) / hill.fiber_length
+        return states
+
+    def _rooms(self, states: np.ndarray) -> np.ndarray:
+        return forces.hills(self.model).room - forces.shortenings(self.model, states[:, :DOF])
 
     def _smoothness(self, motors: int) -> np.ndarray:
         weights, frames, width = self.weights, self.grid.frames, len(self.to_controls)
         own = np.eye(frames * width).reshape(frames, width, -1)
         swap = self.to_controls[:, mirror_controls(self.model)] @ np.linalg.pinv(self.to_controls)
         following = np.concatenate([own[1:], [swap @ own[0]]])
-        first, last, excited = slice(motors), slice(motors, 2 * motors), slice(2 * motors, None)
+        changes = following - own
         parts = [
-            (weights.torque / 2, own[:, : 2 * motors]),
-            (weights.torque_slope, own[:, last] - own[:, first]),
-            (weights.torque_jump, following[:, first] - own[:, last]),
-            (weights.excitation, own[:, excited]),
-            (weights.excitation_change, following[:, excited] - own[:, excited]),
+            (weights.torque, own[:, :motors]),
+            (weights.torque_slope, changes[:, :motors]),
+            (weights.excitation, own[:, motors:]),
+            (weights.excitation_change, changes[:, motors:]),
         ]
         return np.vstack([np.sqrt(weight / frames) * np.vstack(rows) for weight, rows in parts])
 

@@ -50,11 +50,11 @@ def solve_step(
     problem = StepProblem(model, target, friction, weights, level)
     states, controls = _first_guess(model, guess)
     landing = problem.intervals.run(np.zeros(1, int), states[:1], controls[:1]).states[:, -1]
-    states = np.insert(states, LANDING, landing, axis=0) / problem.units
+    states = problem.scaled(np.insert(states, LANDING, landing, axis=0))
     controls = controls @ np.linalg.pinv(problem.to_controls)
 
     states, controls, cost = newton.solve(problem, states, controls, on_iteration)
-    q, v, muscle_states = split_states(np.delete(states, LANDING, axis=0) * problem.units)
+    q, v, muscle_states = split_states(problem.unscaled(np.delete(states, LANDING, axis=0)))
     torques, excitations = split_controls(controls @ problem.to_controls)
     return Step(q, v, torques, guess.touchdown, cost, excitations.clip(0.0, 1.0), muscle_states)
 

@@ -123,6 +123,8 @@ class _Routines:
 
     def tick(self) -> None:
         self.ops.store(layout.FRAMES, self.ops.load(layout.FRAMES) + 1.0)
+        if self.context.structure.muscles:
+            Runner(self.context).muscles.close_frame()
         self._call("frame")
 
     def judge(self) -> None:
