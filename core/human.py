@@ -42,6 +42,12 @@ FIGURES = {
     ),
 }
 DUTY_FACTORS = (0.360, 0.318, 0.294)
+METABOLIC_COST = (3.40, 0.24)
+"""Mean and SD on the level, at any speed, J/(kg m): Minetti et al. 2002, J Appl Physiol 93:1039."""
+ACHILLES_FORCE = (2.6, 4.6)
+"""The range of peaks in Kharazi et al. 2021 (Sci Rep) and the studies that they cite, kN."""
+ACHILLES_BY_TENSIOMETRY = (8.2, 10.1)
+"""Peaks from 2.7 to 4.5 m/s by the speed of shear waves (PMC11096059), in body weights."""
 # One sprinter of Dorn, Schache and Pandy 2012 (J Exp Biol 215:1944), in m/s and steps a minute.
 _SPRINT_SPEED, _SPRINT_CADENCE = 9.57, 264.0
 _SPRINT_FROM = 6.7  # m/s; past here, the parabola outruns any sprinter
