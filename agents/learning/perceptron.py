@@ -1,15 +1,11 @@
-"""A perceptron and Adam that work on the very memory of torch's parameters, without autograd."""
+"""A perceptron that works on the very memory of torch's parameters, without autograd."""
 
-import math
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 import torch
 
 from stridegym.agents.learning import passes
-
-_MOMENTS = ("exp_avg", "exp_avg_sq")
 
 
 class Perceptron:
@@ -31,7 +27,7 @@ class Perceptron:
         self._inputs = []
         for (weight, bias), room in zip(self._values, self._room, strict=True):
             self._inputs.append(x)
-            x = np.dot(x, weight.T, out=room[0, : len(x)])
+            x = np.matmul(x, weight.T, out=room[0, : len(x)])
             if room is self._room[-1]:
                 x += bias
             else:
@@ -42,58 +38,14 @@ class Perceptron:
         """Set the gradients from that of the last call's output."""
         np.dot(np.ones(len(slope), np.float32), slope, out=self._gradients[-1][1])
         for index, x in reversed(list(enumerate(self._inputs))):
-            np.dot(slope.T, x, out=self._gradients[index][0])
+            np.matmul(slope.T, x, out=self._gradients[index][0])
             if index:
-                slope = np.dot(
-                    slope, self._values[index][0], out=self._room[index - 1][1, : len(x)]
-                )
+                # `matmul` spares a clearing of `out`, but is slow on a single column.
+                product = np.matmul if slope.shape[1] > 1 else np.dot
+                slope = product(slope, self._values[index][0], self._room[index - 1][1, : len(x)])
                 passes.through_activation(slope, x, self._is_tanh, self._gradients[index - 1][1])
 
 
 def gradient(parameter: torch.Tensor) -> np.ndarray:
     assert parameter.grad is not None
     return parameter.grad.numpy()
-
-
-class FlatAdam:
-    """torch's Adam, with the same saved state, on one array that the parameters become pieces of.
-
-    It is no `torch.optim.Optimizer`, as making one imports torch's compiler, which takes a second.
-    """
-
-    def __init__(self, parameters: Iterable[torch.Tensor], lr: float, eps: float) -> None:
-        listed = list(parameters)
-        sizes = [parameter.numel() for parameter in listed]
-        self.param_groups: list[dict[str, Any]] = [
-            {"lr": lr, "betas": (0.9, 0.999), "eps": eps, "weight_decay": 0}
-        ]
-        flat = torch.zeros(4, sum(sizes))
-        self._arrays, self._count, self._moments = flat.numpy(), 0, []
-        for parameter, pieces in zip(listed, flat.split(sizes, 1), strict=True):
-            value, slope, *moments = (piece.view_as(parameter) for piece in pieces)
-            parameter.data, parameter.grad = value.copy_(parameter.data), slope
-            self._moments.append(dict(zip(_MOMENTS, moments, strict=True)))
-
-    def step(self, largest_norm: float) -> None:
-        """Follow the gradients, scaled down to this norm."""
-        (group,), gradients = self.param_groups, self._arrays[1]
-        first, second = group["betas"]
-        self._count += 1
-        scale = min(largest_norm / (math.sqrt(gradients @ gradients) + 1e-6), 1.0)
-        root = math.sqrt(1 - second**self._count)
-        rate = group["lr"] * root / (1 - first**self._count)
-        passes.adam_step(self._arrays, scale, first, second, rate, group["eps"] * root)
-
-    def state_dict(self) -> dict[str, Any]:
-        state = {
-            index: {"step": torch.tensor(float(self._count))}
-            | {name: moment.clone() for name, moment in moments.items()}
-            for index, moments in enumerate(self._moments)
-        }
-        return {"state": state, "param_groups": [self.param_groups[0] | {"params": list(state)}]}
-
-    def load_state_dict(self, saved: dict[str, Any], strict: bool = True) -> None:
-        for index, state in saved["state"].items():
-            self._count = int(state["step"])
-            for name, moment in self._moments[index].items():
-                moment.copy_(state[name])

@@ -76,7 +76,7 @@ def resumed_run(request: Request) -> RunFolder:
         {"env": run.env_id, "algorithm": run.algorithm},
         {"env": env_id or run.env_id, "algorithm": algorithm or run.algorithm},
     )
-    before = asdict(load_settings(run.algorithm, run.env_id, None, run.training))
+    before = asdict(load_settings(run.algorithm, run.env_id, None, {}, run.training))
     training = asdict(load_settings(run.algorithm, run.env_id, config, settings, run.training))
     _refuse_changes(run, before, {k: v for k, v in training.items() if k not in ADJUSTABLE})
     if env_settings:

@@ -7,6 +7,7 @@ actions, separate perceptrons for policy and value, and no callbacks.
 """
 
 import math
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -15,19 +16,37 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.utils import explained_variance
 
 from stridegym.agents.learning import passes, quick_env
-from stridegym.agents.learning.perceptron import FlatAdam, Perceptron, gradient
+from stridegym.agents.learning.optimizers import OPTIMIZERS
+from stridegym.agents.learning.perceptron import Perceptron, gradient
 
 _LOG_TWO_PI = math.log(2 * math.pi)
 _CHUNK = 512  # rows that stay in the processor's cache
 
 
 class QuickPPO(PPO):
-    """`PPO.load` reads what it saves."""
+    """`PPO.load` reads what it saves. Without these arguments, it learns as `PPO` does.
+
+    Args:
+        optimizer: One of `OPTIMIZERS`.
+        smoothness: Weight of a loss: the squared differences within the mean action, from each
+            control point to the next.
+        control_points: The action is this many equal parts, in the order of time.
+    """
+
+    def __init__(
+        self,
+        *args: Any,
+        optimizer: str = "adam",
+        smoothness: float = 0.0,
+        control_points: int = 1,
+        **keywords: Any,
+    ) -> None:
+        self._optimizer, self._smoothness, self._points = optimizer, smoothness, control_points
+        super().__init__(*args, **keywords)
 
     def _setup_model(self) -> None:
         saved = self.policy_kwargs  # a file must name no class of ours
-        adam = {"optimizer_class": FlatAdam, "optimizer_kwargs": {"eps": 1e-5}}  # PPO's own
-        self.policy_kwargs = saved | adam
+        self.policy_kwargs = saved | {"optimizer_class": OPTIMIZERS[self._optimizer]}
         super()._setup_model()
         self.policy_kwargs, policy, hidden = saved, self.policy, self.policy.mlp_extractor
         self._networks = (
@@ -37,7 +56,8 @@ class QuickPPO(PPO):
         )
 
     def _excluded_save_params(self) -> list[str]:
-        return [*super()._excluded_save_params(), "_networks"]
+        own = ("_networks", "_optimizer", "_smoothness", "_points")
+        return [*super()._excluded_save_params(), *own]
 
     def collect_rollouts(
         self, env: Any, callback: Any, rollout_buffer: Any, n_rollout_steps: int
@@ -70,8 +90,8 @@ class QuickPPO(PPO):
     def train(self) -> None:
         """The clipped surrogate, the value's squared error and the entropy, by hand."""
         buffer = self.rollout_buffer
-        adam: Any = self.policy.optimizer
-        self._update_learning_rate(adam)
+        optimizer: Any = self.policy.optimizer
+        self._update_learning_rate(optimizer)
         names = ("observations", "actions", "log_probs", "advantages", "returns")
         columns = [buffer.swap_and_flatten(getattr(buffer, name)) for name in names]
         figures = []
@@ -80,7 +100,7 @@ class QuickPPO(PPO):
             for rows in order.reshape(-1, self.batch_size):
                 batch = [column.take(rows, axis=0) for column in columns]
                 figures.append(self._set_gradients(*batch))
-                adam.step(self.max_grad_norm)
+                optimizer.step(self.max_grad_norm)
             self._n_updates += 1
         log_std, means = self._networks[2], np.mean(figures, axis=0).tolist()
         entropy = float(np.sum(log_std + 0.5 + 0.5 * _LOG_TWO_PI))
@@ -106,13 +126,28 @@ class QuickPPO(PPO):
         by_log_std, offsets = gradient(self.policy.log_std), _peak_log_density(log_std) - old[:, 0]
         by_log_std[:] = -self.ent_coef
         slope = actor(observations)
+        pull = self._toward_smoothness(slope) if self._smoothness and self._points > 1 else None
         loss, *figures = passes.surrogate(
             slope, actions, np.exp(-log_std), offsets, advantages[:, 0], self._clip(), by_log_std
         )
+        if pull is not None:
+            slope += pull
         actor.backward(slope)
         error = critic(observations) - returns
         critic.backward(error * (2 * self.vf_coef / len(error)))
         return [loss, float(np.vdot(error, error)) / len(error), *figures]
+
+    def _toward_smoothness(self, means: np.ndarray) -> np.ndarray:
+        """The slope of that loss by the mean actions."""
+        curvature = _curvature(self._points, means.shape[1])
+        return means @ (curvature * np.float32(self._smoothness / len(means)))
+
+
+@cache
+def _curvature(points: int, width: int) -> np.ndarray:
+    """Of the sum of the squared differences from each control point to the next."""
+    differences = np.kron(np.diff(np.eye(points), axis=0), np.eye(width // points))
+    return (2 * differences.T @ differences).astype(np.float32)
 
 
 def _peak_log_density(log_std: np.ndarray) -> float:

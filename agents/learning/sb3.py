@@ -50,7 +50,7 @@ class Sb3Learner:
         }
         self._model: PPO | SAC
         if isinstance(settings, Ppo):
-            self._model = _ppo(settings, shared, networks)
+            self._model = _ppo(settings, shared | {"control_points": _points(run)}, networks)
             self._update = settings.rollout
         else:
             assert isinstance(settings, Sac)
@@ -124,8 +124,14 @@ class _Quiet(Logger):
         pass
 
 
+def _points(run: RunFolder) -> int:
+    """The control points of an action; one if it is no torque profile."""
+    task = run.setup.task
+    return task.control_points if task.action in ("torques", "angles") else 1
+
+
 def _ppo(settings: Ppo, shared: dict[str, Any], networks: dict[str, Any]) -> PPO:
-    own = ("n_steps", "n_epochs", "gae_lambda", "clip_range", "ent_coef")
+    own = ("n_steps", "n_epochs", "gae_lambda", "clip_range", "ent_coef", "optimizer", "smoothness")
     return QuickPPO(
         "MlpPolicy",
         policy_kwargs=networks | {"log_std_init": settings.log_std_init},

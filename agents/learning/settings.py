@@ -26,7 +26,7 @@ class Training:
     evaluation_episodes: int = setting(32, "Episodes that judge a checkpoint", 1, 4096)
     hidden: tuple[int, ...] = setting(help="Widths of the hidden layers", low=1, high=4096)
     activation: Literal["tanh", "relu"] = setting(help="tanh or relu")
-    learning_rate: float = setting(help="Adam's, at the start", low=1e-9, high=1.0)
+    learning_rate: float = setting(help="The optimiser's, at the start", low=1e-9, high=1.0)
     final_learning_rate: float = setting(help="Reached linearly at the last step", low=0, high=1)
     gamma: float = setting(help="Discount for each step", low=0.0, high=1.0)
     batch_size: int = setting(help="Samples in a gradient step", low=2, high=1 << 20)
@@ -43,8 +43,8 @@ class Training:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Ppo(Training):
-    """Proximal policy optimisation (Schulman and others, 2017)."""
+class Proximal(Training):
+    """Proximal policy optimisation (Schulman and others, 2017), from either library."""
 
     n_steps: int = setting(help="Steps of each runner between updates", low=1)
     n_epochs: int = setting(help="Passes over those steps", low=1, high=1000)
@@ -66,6 +66,14 @@ class Ppo(Training):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Ppo(Proximal):
+    """stable-baselines3's PPO. The defaults are the library's."""
+
+    optimizer: Literal["adam", "soap"] = setting("adam", "adam or soap")
+    smoothness: float = setting(0.0, "Weight of a loss on changes within an action", 0.0, 1e4)
+
+
+@dataclass(frozen=True, kw_only=True)
 class Sac(Training):
     """Soft actor-critic (Haarnoja and others, 2018)."""
 
@@ -77,7 +85,7 @@ class Sac(Training):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Rllib(Ppo):
+class Rllib(Proximal):
     """RLlib's PPO. The runners are shared out among remote processes."""
 
     env_runners: int = setting(help="Remote processes that step runners", low=1, high=4096)
@@ -106,6 +114,8 @@ def load_settings(
         raise unknown("algorithm", algorithm, ALGORITHMS)
     shipped = configs.presets("training")
     names = [name for name in (algorithm, f"{algorithm}-{preset_of(env_id)}") if name in shipped]
+    if recorded and "steps" in recorded:  # a whole record: what it lacks came later, and was off
+        names = []
     layers = [*map(_read, names), recorded or {}, _read(config) if config else {}, overrides]
     values: dict[str, Any] = {}
     for layer in layers:
