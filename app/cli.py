@@ -5,6 +5,8 @@ Each module in `stridegym.commands` has a docstring for its help, `add_arguments
 """
 
 import argparse
+import atexit
+import gc
 import importlib
 import sys
 from collections.abc import Sequence
@@ -38,12 +40,20 @@ def build_parser() -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
+    if argv is None:  # the process is ours
+        _collect_less()
     with terminal.safe_printing() as output:
         status = _run(argv)
         output.flush()
         if output.failure:
             print(f"stridegym: Cannot print: {output.failure.strerror}.", file=sys.stderr)
         return status or int(output.failure is not None)
+
+
+def _collect_less() -> None:
+    """Searching the objects of torch and numba for cycles takes a second, much of it at exit."""
+    gc.set_threshold(20_000)
+    atexit.register(gc.freeze)
 
 
 def _run(argv: Sequence[str] | None) -> int:
