@@ -14,13 +14,16 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from stridegym.agents import load_policy, make_env_for
+from stridegym.agents import load_policy
 from stridegym.agents.learning.checkpoints import read_curve
 from stridegym.agents.learning.folder import RunFolder
+from stridegym.core.engine.sheet import FRAME
 from stridegym.core.simulator import Contact
+from stridegym.envs import RunnerVectorEnv
 
 TRAIN = [sys.executable, "-m", "stridegym", "train"]
 WALKER = (
@@ -28,64 +31,82 @@ WALKER = (
     "PPO('MlpPolicy', 'Walker2d-v5', seed=0, device='cpu').learn(100_000)"
 )
 ONE_THREAD = os.environ | {"OMP_NUM_THREADS": "1"}
-EPISODES = 100
+EPISODES, FRAMES = 100, 1000
+TASKS = ["RunnerGuided-v0", "Runner-v0"]
 
 
-def timed(command: list[str]) -> float:
-    start = time.perf_counter()
+class Times(NamedTuple):
+    """Of a process, in seconds. On a busy machine only the processor's time means anything."""
+
+    wall: float
+    processor: float
+
+
+def timed(command: list[str]) -> Times:
+    start, before = time.perf_counter(), os.times()
     subprocess.run(command, check=True, env=ONE_THREAD, stdout=subprocess.DEVNULL)
-    return time.perf_counter() - start
+    return Times(time.perf_counter() - start, sum(os.times()[2:4]) - sum(before[2:4]))
 
 
-def count_steps(contacts: list[tuple[Contact, ...]]) -> tuple[int, int, int]:
+def count_steps(down: np.ndarray) -> tuple[int, int, int]:
     """Changes of foot, those of them that went through flight, and all touchdowns.
 
-    A foot that bounces or scuffs makes more than one touchdown in its step.
+    `down` tells for each frame which soles are. A foot that bounces or scuffs makes more than one
+    touchdown in its step.
     """
-    down = [tuple(sole != Contact.AIRBORNE for sole in soles) for soles in contacts]
-    spells = [state for state, _ in itertools.groupby(down)]
+    spells = [state for state, _ in itertools.groupby(down.tolist())]
     on_one_foot = [index for index, state in enumerate(spells) if sum(state) == 1]
     changes = [(a, b) for a, b in itertools.pairwise(on_one_foot) if spells[a] != spells[b]]
-    flown = sum(spells[a + 1 : b] == [(False, False)] for a, b in changes)
-    return len(changes), flown, int((np.diff(np.array(down, int), axis=0) > 0).sum())
+    flown = sum(spells[a + 1 : b] == [[False, False]] for a, b in changes)
+    return len(changes), flown, int((np.diff(down.astype(int), axis=0) > 0).sum())
 
 
-def judge(folder: Path) -> str:
-    """A run's best policy in single episodes whose seeds neither trained nor chose it."""
-    env = make_env_for(folder)
-    policy, runner = load_policy(folder, env), env.unwrapped
-    speeds, steps = [], []
-    for seed in range(EPISODES):
-        observation, contacts, terminated, truncated = env.reset(seed=seed)[0], [], False, False
-        while not (terminated or truncated):
-            observation, _, terminated, truncated, info = env.step(policy(observation))
-            contacts.append(runner.simulator.contacts)
-        if not terminated:
-            speeds.append(info["distance"] / runner.time / runner.stride.speed - 1)
-            steps.append(count_steps(contacts))
-    if not speeds:
-        return f"0 of {EPISODES} full episodes"
-    changes, flown, touchdowns = np.sum(steps, axis=0)
-    return (
-        f"{len(speeds)} of {EPISODES} full episodes, speed {min(speeds):+.1%} to "
-        f"{max(speeds):+.1%}, flight in {flown / changes:.2%} of changes of foot, "
-        f"{touchdowns / changes:.2f} touchdowns a step"
+def judge(folder: Path) -> tuple[int, str]:
+    """Full episodes and a summary, of the best policy on seeds that training never met."""
+    run = RunFolder.open(folder)
+    envs = RunnerVectorEnv(EPISODES, **run.env_keywords())
+    policy, observations = load_policy(folder, envs), envs.reset(seed=0)[0]
+    full, total, down = np.ones(EPISODES, bool), 0.0, []
+    for _ in range(FRAMES):
+        observations, rewards, terminated, _, info = envs.step(policy(observations))
+        total += rewards @ full
+        full &= ~terminated
+        down.append(envs.contacts != Contact.AIRBORNE)
+    summary = f"{full.sum()} of {EPISODES} full episodes, return {total / EPISODES:.1f}"
+    if not full.any():
+        return 0, summary
+    speeds = info["distance"][full] / (FRAMES * FRAME) / run.setup.strides[0].speed - 1
+    changes, flown, touchdowns = np.sum([count_steps(x) for x in np.stack(down, 1)[full]], axis=0)
+    return full.sum(), (
+        f"{summary}, speed {speeds.min():+.1%} to {speeds.max():+.1%}, flight in "
+        f"{flown / changes:.2%} of changes of foot, {touchdowns / changes:.2f} touchdowns a step"
     )
 
 
-def compare_times(root: Path, seeds: list[int]) -> None:
-    make_env_for("ppo").reset()  # compiles the kernel if need be; the next line does so for a batch
-    timed([*TRAIN, "--out", str(root / "warm"), "--steps", "1"])
+def compare_times(root: Path, env_ids: list[str], seeds: list[int]) -> None:
+    for env_id in env_ids:  # compiles what is not yet in the cache
+        timed([*TRAIN, "--env", env_id, "--out", str(root / env_id / "warm"), "--steps", "1"])
     walker = timed([sys.executable, "-c", WALKER])
-    print(f"{platform.processor() or platform.machine()}, one thread")
-    print(f"Default PPO, 100,000 steps of Walker2d-v5: {walker:.1f} s", flush=True)
-    for seed in seeds:
-        folder = root / f"seed-{seed}"
-        seconds = timed([*TRAIN, "--out", str(folder), "--seed", str(seed)])
-        first = next((point for point in read_curve(folder) if point.survival >= 0.95), None)
-        ran = f"runs from step {first.step:,} ({first.seconds:.1f} s)" if first else "never runs"
-        print(f"Seed {seed}: {seconds:.1f} s, {seconds / walker:.2f} of Walker2d's; {ran}")
-        print(f"  {judge(folder)}", flush=True)
+    print(f"{platform.processor() or platform.machine()}, one thread. Wall time (processor time)")
+    print(f"Default PPO, 100,000 steps of Walker2d-v5: {walker[0]:.1f} s ({walker[1]:.1f} s)")
+    for env_id in env_ids:
+        ratios, counts = [], []
+        for seed in seeds:
+            folder = root / env_id / f"seed-{seed}"
+            own = timed([*TRAIN, "--env", env_id, "--out", str(folder), "--seed", str(seed)])
+            first = next((point for point in read_curve(folder) if point.survival >= 0.95), None)
+            count, summary = judge(folder)
+            ratios.append(np.divide(own, walker))
+            counts.append(count)
+            ran = f"runs from step {first.step:,}" if first else "never runs"
+            print(f"{env_id}, seed {seed}: {own.wall:.1f} s ({own.processor:.1f} s), {ran}")
+            print(f"  {summary}", flush=True)
+        low, high = np.min(ratios, axis=0), np.max(ratios, axis=0)
+        print(
+            f"{env_id}: {low[0]:.3f} to {high[0]:.3f} ({low[1]:.3f} to {high[1]:.3f}) of "
+            f"Walker2d's time, and at least {min(counts)} full episodes",
+            flush=True,
+        )
 
 
 def logged_step(folder: Path) -> int:
@@ -101,10 +122,13 @@ def logged_step(folder: Path) -> int:
 def survive_kills(root: Path, count: int, interval: int = 8192) -> None:
     folder, chance = root / "killed", random.Random(0)
     command = [*TRAIN, "--out", str(folder), "--set", f"checkpoint_interval={interval}"]
+    steps = ["--steps", "1e7"]  # more than the kills leave time for
     curve, worst, midway = [], 0, 0
     for kill in range(count):
         resume = ["--resume"] * RunFolder.holds_run(folder)
-        with subprocess.Popen([*command, *resume], stdout=subprocess.PIPE, env=ONE_THREAD) as job:
+        with subprocess.Popen(
+            [*command, *steps, *resume], stdout=subprocess.PIPE, env=ONE_THREAD
+        ) as job:
             if not job.stdout.readline():  # a line is printed at each checkpoint
                 raise SystemExit(f"Training did not resume after kill {kill}.")
             while kill % 2 and job.poll() is None and not any(folder.glob(".*.partial.*")):
@@ -128,12 +152,13 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("what", nargs="?", choices=("time", "kills"), default="time")
-    parser.add_argument("--seeds", type=int, nargs="+", default=[0, 1, 2])
+    parser.add_argument("--seeds", type=int, nargs="+", default=[0, 1, 2, 3, 4])
+    parser.add_argument("--env", nargs="+", choices=TASKS, default=TASKS)
     parser.add_argument("--kills", type=int, default=20)
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as root:
         if args.what == "time":
-            compare_times(Path(root), args.seeds)
+            compare_times(Path(root), args.env, args.seeds)
         else:
             survive_kills(Path(root), args.kills)
 
