@@ -6,14 +6,15 @@ import numpy as np
 
 from stridegym.agents.controllers.clearance import Clearance
 from stridegym.agents.controllers.ilqr import Expansion, Plan
-from stridegym.agents.controllers.lqr import feedback_about
+from stridegym.agents.controllers.lqr import feedback_about, feedforwards
+from stridegym.agents.controllers.ramps import CommandRate
 from stridegym.core import Stride, anatomy
 from stridegym.core.body.anatomy import DOF, FIRST_JOINT
 from stridegym.core.engine.sheet import FRAME
 from stridegym.core.frame_map import FrameMap
 from stridegym.core.strides.feedback import cost_matrices
 from stridegym.envs import RunnerEnv
-from stridegym.envs.reference import TORQUE, Reference
+from stridegym.envs.reference import FRAMES, SPEED, TORQUE, Reference
 
 JOINTS = len(anatomy.JOINTS)
 STATE_SIZE = 2 * DOF
@@ -39,6 +40,8 @@ class TrackingProblem:
         self._frame_map, self._slope = FrameMap(body), env.setup.strides[0].slope
         self._clearance: Clearance | None = None
         self._feedback = {s: feedback_about(s, self._held) for s in env.setup.strides}
+        self._feedforward = feedforwards(env.setup.strides, self._held)
+        self._command_rate = CommandRate(env)
         self._stride_jacobians = {s: _jacobians_along(s) for s in env.setup.strides}
         self._inputs = np.vstack([np.eye(JOINTS)] * 2) if self._held else np.eye(2 * JOINTS)
         self._fit = np.linalg.pinv(self._inputs)
@@ -51,7 +54,7 @@ class TrackingProblem:
         self._jacobians = np.zeros((horizon, STATE_SIZE, len(self._weights)))
         self._taken_at = np.zeros((horizon, len(self._weights)))
         self._targets = np.zeros((horizon + 1, len(self._weights)))
-        self._end_cost = self.state_cost
+        self._end_cost, self._end_gradient = self.state_cost, np.zeros(STATE_SIZE)
         self._lifts = np.zeros((horizon + 1, STATE_SIZE))
         """What the terrain adds to the reference's state at each knot."""
 
@@ -62,6 +65,7 @@ class TrackingProblem:
             self._frame_map = FrameMap(body, terrain)
             self._clearance = Clearance(body, terrain) if terrain else None
             self._lifts[:] = 0.0
+        self._command_rate.reset()
         self._read_clock()
         self.aim()
         gains = np.array([self._open_knot(knot) for knot in range(self._horizon)])
@@ -79,11 +83,15 @@ class TrackingProblem:
         return Plan(*(np.concatenate([old[1:], end]) for old, end in zip(plan, new, strict=True)))
 
     def aim(self) -> None:
-        """Take the targets from the reference, as if the commanded speed were to stay."""
+        """Take the targets from the reference, as if the command were to go on changing as now."""
         self._targets = np.array([self._target(knot) for knot in range(self._horizon + 1)])
         ends = self._frames(self._horizon)
         costs = [weight * self._feedback[s].costs[frame] for s, frame, weight in ends]
         self._end_cost = np.sum(costs, axis=0)
+        self._end_gradient = np.zeros(STATE_SIZE)
+        if rate := (self._speeds[-1] - self._speeds[-2]) / FRAME:
+            for stride, frame, weight in ends:
+                self._end_gradient += 2 * rate * weight * self._feedforward[stride].gradients[frame]
 
     def added_torques(self, start: np.ndarray, end: np.ndarray) -> np.ndarray:
         """What the task adds to an action's torques as the coming frame starts and ends."""
@@ -101,6 +109,7 @@ class TrackingProblem:
         errors = np.concatenate([states[:, :-1], controls], axis=2) - self._targets[:-1]
         last = states[:, -1] - self._targets[-1, :STATE_SIZE]
         costs = (errors**2 @ self._weights).sum(axis=1) + (last @ self._end_cost * last).sum(axis=1)
+        costs += last @ self._end_gradient
         if self._clearance:
             costs += self._clearance.cost(states[..., :DOF]).sum(axis=1)
         return costs
@@ -114,7 +123,7 @@ class TrackingProblem:
             self._jacobians[stale], self._taken_at[stale] = found, knots[stale]
         slopes = 2 * self._weights * (knots - self._targets[:-1])
         end_slope = 2 * self._end_cost @ (states[-1] - self._targets[-1, :STATE_SIZE])
-        gradients = np.vstack([slopes[:, :STATE_SIZE], end_slope])
+        gradients = np.vstack([slopes[:, :STATE_SIZE], end_slope + self._end_gradient])
         hessians = 2 * np.array([self.state_cost] * self._horizon + [self._end_cost])
         if self._clearance:
             by_q, curvatures = self._clearance.expand(states[:, :DOF])
@@ -135,11 +144,13 @@ class TrackingProblem:
         return jacobians
 
     def _read_clock(self) -> None:
-        self._blend = self._env.blended_strides()
-        frames = sum(weight * stride.frames for stride, weight in self._blend)
-        self._phases = ((self._env.phase + np.arange(self._horizon + 1) / frames) % 1.0).tolist()
-        speed = self._env.commanded_speed
-        self._places = self._env.simulator.q[0] + speed * FRAME * np.arange(self._horizon + 1)
+        speed, knots = self._env.commanded_speed, np.arange(self._horizon + 1)
+        known_speeds, known_frames = self._reference.headers[:, [SPEED, FRAMES]].T
+        speeds = (speed + self._command_rate() * FRAME * knots).clip(*known_speeds[[0, -1]])
+        means = (speed + speeds) / 2  # from now until each knot
+        phases = self._env.phase + knots / np.interp(means, known_speeds, known_frames)
+        self._speeds, self._phases = speeds.tolist(), (phases % 1.0).tolist()
+        self._places = self._env.simulator.q[0] + means * FRAME * knots
         if terrain := self._frame_map.terrain:
             levels = terrain.level(self._places[:, None] + _AROUND)
             self._lifts[:, 1] = levels[:, 1]
@@ -147,10 +158,11 @@ class TrackingProblem:
             self._lifts[:, DOF + 1] -= speed * self._slope
 
     def _frames(self, knot: int) -> list[tuple[Stride, int, float]]:
-        return [(s, s.frame_at(self._phases[knot]), weight) for s, weight in self._blend]
+        blend = self._reference.blend(self._speeds[knot])
+        return [(s, s.frame_at(self._phases[knot]), weight) for s, weight in blend]
 
     def _target(self, knot: int) -> np.ndarray:
-        state = self._reference.state(self._env.commanded_speed, self._phases[knot])
+        state = self._reference.state(self._speeds[knot], self._phases[knot])
         if self._slope:  # its gains take height from x and y
             state[0] = self._places[knot]
         torques = sum(weight * s.torques[frame].ravel() for s, frame, weight in self._frames(knot))

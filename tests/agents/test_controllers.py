@@ -12,6 +12,7 @@ from stridegym.agents import load_controller
 from stridegym.agents.controllers.controller import NotApplicableError
 from stridegym.agents.controllers.gains import GainLaw
 from stridegym.agents.controllers.mpc import MpcController
+from stridegym.agents.controllers.ramps import CommandRate
 from stridegym.agents.scoreboard import benchmark
 from stridegym.agents.scoreboard.guard import Guarded
 from stridegym.agents.scoreboard.pushes import survives_push
@@ -19,7 +20,8 @@ from stridegym.core.body.anatomy import JOINTS
 from stridegym.core.errors import InputError
 from stridegym.envs.task import read_task
 
-RUNNER, STRIDE, _, ROBUST = list(ENVIRONMENTS)[:4]
+RUNNER, STRIDE, SPEED, ROBUST = list(ENVIRONMENTS)[:4]
+GUIDED = "stridegym/RunnerGuided-v0"
 NAMES = ("replay", "pd", "raibert", "lqr", "mpc")
 NOT_APPLICABLE = (("pd", STRIDE), ("mpc", STRIDE))
 NOT_APPLICABLE += tuple((name, "stridegym/RunnerSynergy-v0") for name in NAMES[2:])
@@ -98,6 +100,32 @@ def test_each_kind_of_feedback_outlasts_the_one_before():
     board = benchmark(NAMES[:3], episodes=12, pushes=False, max_episode_steps=400)
     replay, pd, raibert = (entry.scores["duration"] for entry in board.entries)
     assert replay.high < pd.low and pd.high < raibert.low
+
+
+@pytest.mark.parametrize(("name", "episodes"), [("lqr", 6), ("mpc", 2)])
+def test_a_changing_command_is_followed(name, episodes):
+    board = benchmark([name], SPEED, episodes=episodes, pushes=False, max_episode_steps=500)
+    scores = board.entries[0].scores
+    assert scores["survival"].value == 100 and scores["speed_error"].value < 0.2
+
+
+def test_the_commands_rate_is_that_of_the_last_frame_of_this_episode():
+    env = gym.make(SPEED, command_acceleration=0.5, command_interval=(0.05, 0.05)).unwrapped
+    rate, found = CommandRate(env), set()
+    for seed, speed in enumerate((2.0, 6.0)):  # with no reset of `rate` between them
+        env.reset(seed=seed, options={"speed": speed})
+        assert rate() == 0
+        for _ in range(8):
+            before = env.commanded_speed
+            env.step(env.reference_action())
+            assert rate() == rate() == pytest.approx((env.commanded_speed - before) / env.dt)
+            found.add(round(rate(), 6))
+    assert found >= {-0.5, 0.5}
+
+
+def test_lqr_does_not_fight_the_tasks_impedance():
+    (entry,) = benchmark(["lqr"], GUIDED, episodes=5, pushes=False, max_episode_steps=300).entries
+    assert entry.scores["return"].value > 0.98 * 300
 
 
 def test_lqr_keeps_running_with_one_action_a_footstep():
