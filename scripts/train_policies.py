@@ -1,6 +1,7 @@
 """Train the shipped policies with the shipped settings and seed 0, and score them.
 
-Runs are kept in a folder, so the script goes on where it was stopped.
+Runs are kept in a folder, so the script goes on where it was stopped. That folder is also that of
+publish_baselines.py, so a policy with no settings of its own is seed 0 of its task's baseline.
 """
 
 import argparse
@@ -11,6 +12,8 @@ from stridegym import ENVIRONMENTS, configs
 from stridegym.agents import Policy
 from stridegym.agents.learning.evaluation import evaluate
 from stridegym.agents.learning.folder import RunFolder
+from stridegym.agents.learning.group import Group
+from stridegym.agents.learning.group_training import train_group
 from stridegym.agents.learning.training import train
 from stridegym.core.files import atomic_path
 from stridegym.envs.task import Task, load_setup
@@ -25,19 +28,28 @@ CHANGED = {"ppo-terrain-blind": {"observations": Task().observations}}
 """Trained and scored with these. A runner without the scan shows what the scan is worth."""
 
 
+def trained(folder: Path, env_id: str, algorithm: str, settings: dict) -> Path:
+    """The best policy of seed 0 of the group in this folder, which is made if there is none."""
+    if Group.holds_group(folder):
+        first = Group.open(folder).folder(0)
+        if not train(first, env_id, algorithm, env_settings=settings, resume=True).finished:
+            raise SystemExit(f"Stopped during {first}. Run this again to go on.")
+    else:
+        faults = train_group(folder, env_id, algorithm, seeds=1, env_settings=settings).faults
+        if faults:
+            raise SystemExit(faults[0])
+    return RunFolder.open(Group.open(folder).folder(0)).best_policy()
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=POLICIES, default=list(POLICIES))
-    parser.add_argument("--runs", type=Path, default=Path("runs/shipped"), metavar="FOLDER")
+    parser.add_argument("--runs", type=Path, default=Path("runs/published"), metavar="FOLDER")
     args = parser.parse_args()
     for name in args.only:
-        (algorithm, env_id), folder = POLICIES[name], args.runs / name
-        resume, changes = RunFolder.holds_run(folder), CHANGED.get(name, {})
-        settings = changes | HARDER.get(name, {})
-        outcome = train(folder, env_id, algorithm, env_settings=settings, resume=resume)
-        if not outcome.finished:
-            raise SystemExit(f"Stopped during {name}. Run this again to go on.")
-        best = outcome.run.best_policy()
+        (algorithm, env_id), changes = POLICIES[name], CHANGED.get(name, {})
+        folder = args.runs / (f"{name}-harder" if name in HARDER else name)
+        best = trained(folder, env_id, algorithm, changes | HARDER.get(name, {}))
         with atomic_path(configs.ROOT / "policies" / f"{name}.npz", overwrite=True) as temporary:
             shutil.copyfile(best, temporary)
         setup = load_setup(ENVIRONMENTS[env_id], None, changes)

@@ -1,41 +1,58 @@
-"""Score every shipped controller on every task, and put the result into docs/controllers.md."""
+"""Score the shipped controllers, and write docs/scoreboard.md and its summary in the manual.
+
+Each task is saved as it is done, and whatever is not scored again stays as it was.
+"""
 
 import argparse
 import os
-import re
+import time
 from pathlib import Path
+
+import published
 
 from stridegym import ENVIRONMENTS
 from stridegym.agents.environments import full_id
-from stridegym.agents.scoreboard import Scoreboard, benchmark
-from stridegym.core.files import atomic_path
+from stridegym.agents.loading import CONTROLLERS
+from stridegym.agents.scoreboard import benchmark, plot
+from stridegym.agents.scoreboard.summary import Summary
 
-DOCS = Path(__file__).parents[1] / "docs"
-START, END = "<!-- scoreboard -->", "<!-- /scoreboard -->"
+EPISODES = 100
+FEWER = {("stridegym/RunnerTerrain-v0", "mpc"): 10}
+"""Where an episode takes many seconds."""
 PICTURED = list(ENVIRONMENTS)[:4]
 
 
-def tables(text: str) -> dict[str, str]:
-    """Each environment's section, by its id."""
-    return {part.split()[1]: part.strip() for part in re.split(r"(?m)^(?=### )", text)[1:]}
+def score(env_id: str, controllers: list[str], workers: int) -> list[Summary]:
+    counts = {name: FEWER.get((env_id, name), EPISODES) for name in controllers}
+    summaries = []
+    for count in set(counts.values()):
+        names = sorted((n for n in counts if counts[n] == count), key="mpc".__ne__)  # it is longest
+        board = benchmark(names, env_id, episodes=count, workers=workers, progress=True)
+        if broken := [entry for entry in board.entries if entry.refusal and entry.applies]:
+            raise SystemExit(f"{broken[0].controller} failed in {env_id}: {broken[0].refusal}")
+        summaries += board.summaries
+    return summaries
 
 
-def publish(board: Scoreboard) -> None:
-    page = DOCS / "controllers.md"
-    before, old, after = re.split(f"{START}|{END}", page.read_text(encoding="utf-8"))
-    sections = tables(old) | tables(str(board))
-    text = "\n\n".join(sections[env_id] for env_id in ENVIRONMENTS if env_id in sections)
-    with atomic_path(page, overwrite=True) as temporary:
-        temporary.write_text(f"{before}{START}\n\n{text}\n\n{END}{after}", encoding="utf-8")
-    entries = tuple(entry for entry in board.entries if entry.env in PICTURED)
-    if {entry.env for entry in entries} == set(PICTURED):
-        Scoreboard(entries).save_plot(DOCS / "media" / "scoreboard.png", overwrite=True)
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    add = parser.add_argument
+    add("--env", nargs="*", type=full_id, default=list(ENVIRONMENTS), help="none only redraws")
+    add("--controllers", nargs="+", choices=CONTROLLERS, default=CONTROLLERS)
+    add("--workers", type=int, default=2)
+    add("--docs", type=Path, default=published.DOCS, metavar="FOLDER", help="a copy to write in")
+    args = parser.parse_args()
+    os.environ["OMP_NUM_THREADS"] = "1"  # for the workers; idle threads would count as compute
+    data = args.docs / "data" / "scoreboard.csv"
+    for env_id in args.env:
+        start, summaries = time.monotonic(), score(env_id, args.controllers, args.workers)
+        with published.updating(args.docs):
+            published.merge_scores(data, summaries)
+        print(f"Scored {env_id} in {time.monotonic() - start:.0f} s", flush=True)
+    with published.updating(args.docs):
+        pictured = [each for each in published.read_scores(data) if each.env in PICTURED]
+        plot.save(pictured, args.docs / "media" / "scoreboard.png", overwrite=True)
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--env", nargs="+", default=list(ENVIRONMENTS), help="only these tables")
-    parser.add_argument("--workers", type=int, default=2)
-    args = parser.parse_args()
-    os.environ["OMP_NUM_THREADS"] = "1"  # for the workers; idle threads would count as compute
-    publish(benchmark(env_ids=list(map(full_id, args.env)), workers=args.workers, progress=True))
+    main()

@@ -19,6 +19,8 @@ class Point(NamedTuple):
     mean_return: float
     mean_length: float
     speed_error: float
+    cpu_seconds: float | None = None
+    """Likewise, of the learner's process. Runs of format version 1 did not keep it."""
 
 
 def best(curve: Sequence[Point]) -> Point:
@@ -29,7 +31,11 @@ def best(curve: Sequence[Point]) -> Point:
 def write_table(curve: Sequence[Point], path: Path) -> None:
     """As CSV."""
     with atomic_path(path, overwrite=True) as temporary, temporary.open("w", newline="") as file:
-        csv.writer(file).writerows([Point._fields, *([round(x, 4) for x in p] for p in curve)])
+        csv.writer(file).writerows([Point._fields, *map(rounded, curve)])
+
+
+def rounded(point: Point) -> list[float | None]:
+    return [value and round(value, 4) for value in point]
 
 
 def draw(curve: Sequence[Point], title: str, path: Path) -> None:

@@ -2,7 +2,7 @@
 
 import json
 import platform
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -22,6 +22,7 @@ from stridegym.envs.terrains import COURSE
 
 FORMAT_VERSION = 2
 """Version 2 added the terms and the terrain. A run of version 1 has those of its id."""
+GROUP_RECORD = "group.json"
 _RECORD = "run.json"
 _TERRAIN = "strides/terrain.npz"  # where no file of the user's is
 _LOCK = ".lock"
@@ -53,6 +54,9 @@ class RunFolder:
     def open(cls, path: PathLike) -> "RunFolder":
         """A folder that training has written."""
         path = Path(path)
+        if (path / GROUP_RECORD).is_file():
+            some = min(path.glob("seed-*"), default=path / "seed-0")
+            raise InputError(f"{path} is a group of runs. Give one of them, such as {some}.")
         if not cls.holds_run(path):
             raise InputError(
                 f"{path} is not a run folder, as it has no {_RECORD}. "
@@ -69,10 +73,11 @@ class RunFolder:
                 "terrain": terrain if terrain in (COURSE, None) else Terrain.load(path / terrain),
             }
             setup = load_setup(preset_of(record["env_id"]), None, keywords)
-            return cls(path, record["env_id"], record["algorithm"], record["training"], setup)
+            training = record["training"] | {"steps": int(record["training"]["steps"])}
+            return cls(path, record["env_id"], record["algorithm"], training, setup)
         except InputError:
             raise
-        except (ValueError, LookupError, TypeError, RecursionError) as error:
+        except (ValueError, LookupError, TypeError, OverflowError, RecursionError) as error:
             raise InputError(
                 f"{path / _RECORD} is damaged ({type(error).__name__}: {error}). Restore it."
             ) from None
@@ -80,29 +85,18 @@ class RunFolder:
     @contextmanager
     def claimed(self, resume: bool, overwrite: bool) -> Iterator[None]:
         """Write the settings, and keep other trainings out of the folder during the block."""
-        filelock = require("filelock", "train")
-        try:
-            self._check_vacant(resume or overwrite)
-            self.path.mkdir(parents=True, exist_ok=True)
-            lock = filelock.FileLock(self.path / _LOCK)
-            lock.acquire(blocking=False)
-        except filelock.Timeout:
-            raise InputError(f"{self.path} is being trained. Stop that process first.") from None
-        except OSError as error:
-            raise InputError(
-                f"Cannot write {self.path}: {error.strerror}. Choose another place."
-            ) from None
-        try:
-            for leftover in self.path.glob(".*.partial.*"):  # of a process that was killed
-                leftover.unlink()
+        with locked(self.path, lambda: self._check_vacant(resume or overwrite)):
             if not resume:
                 self._clear()
             self._write()
             yield
-        finally:
-            lock.release()
 
     def _check_vacant(self, may_hold_run: bool) -> None:
+        if (self.path / GROUP_RECORD).is_file():
+            raise InputError(
+                f"{self.path} holds a group of runs. Continue it with --resume, or choose another "
+                "folder."
+            )
         if self.holds_run(self.path):
             if not may_hold_run:
                 raise InputError(
@@ -174,6 +168,29 @@ class RunFolder:
                 f"Go on with `stridegym train --out {self.path} --resume`."
             )
         return path
+
+
+@contextmanager
+def locked(folder: Path, check_vacant: Callable[[], None]) -> Iterator[None]:
+    """Make the folder, if the check does not raise, and keep other trainings out of it."""
+    filelock = require("filelock", "train")
+    try:
+        check_vacant()
+        folder.mkdir(parents=True, exist_ok=True)
+        lock = filelock.FileLock(folder / _LOCK)
+        lock.acquire(blocking=False)
+    except filelock.Timeout:
+        raise InputError(f"{folder} is being trained. Stop that process first.") from None
+    except OSError as error:
+        raise InputError(
+            f"Cannot write {folder}: {error.strerror}. Choose another place."
+        ) from None
+    try:
+        for leftover in folder.glob(".*.partial.*"):  # of a process that was killed
+            leftover.unlink()
+        yield
+    finally:
+        lock.release()
 
 
 def _kind(setup: Setup) -> tuple[int, str]:

@@ -1,10 +1,11 @@
 """The training loop, the same for every algorithm."""
 
+import multiprocessing
 import signal
 import threading
 import time
 from collections.abc import Iterator, Mapping
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, contextmanager, nullcontext, suppress
 from importlib.util import find_spec
 from typing import Any, NamedTuple
 
@@ -60,12 +61,20 @@ def train(
         raise InputError("A run cannot be both resumed and overwritten. Choose one.")
     plan = planning.resumed_run if resume else planning.new_run
     run = plan(planning.Request(out, env_id, algorithm, config, settings or {}, env_settings or {}))
-    training = load_settings(run.algorithm, run.env_id, None, run.training)
-    if ray_address and not isinstance(training, Rllib):
-        raise InputError(
-            f"{run.algorithm} does not use Ray. Add --algo rllib, or drop the address."
-        )
-    _require_extra(training)
+    return train_run(run, resume=resume, overwrite=overwrite, ray_address=ray_address)
+
+
+def train_run(
+    run: RunFolder,
+    *,
+    resume: bool = False,
+    overwrite: bool = False,
+    ray_address: str | None = None,
+    stop: threading.Event | None = None,
+    label: str = "",
+) -> Outcome:
+    """Carry out a planned run. `stop` takes the place of the signals, and `label` heads its log."""
+    training = check_trainable(run, ray_address)
     with run.claimed(resume, overwrite):
         points = checkpoints.read_curve(run.path)
         step = points[-1].step if points else 0
@@ -74,20 +83,26 @@ def train(
         with closing(_learner(run, training, seed, ray_address)) as learner:
             if points:
                 checkpoints.restore(run.path, learner, points)
-            with _stop_on_signal() as stop:
-                _learn(run, training, learner, points, stop)
+            with nullcontext(stop) if stop else stop_on_signal() as stopping:
+                _learn(run, training, learner, points, stopping, label)
         name = "RLlib's PPO" if isinstance(training, Rllib) else run.algorithm.upper()
         with side_output(picture := run.path / "curve.png"):
             curve.draw(points, f"{name} on {run.env_id}, seed {training.seed}", picture)
     return Outcome(run, points, points[-1].step >= training.steps)
 
 
-def _require_extra(training: Training) -> None:
+def check_trainable(run: RunFolder, ray_address: str | None) -> Training:
     """Before anything is written, and without the seconds that importing the learner takes."""
+    training = load_settings(run.algorithm, run.env_id, None, run.training)
+    if ray_address and not isinstance(training, Rllib):
+        raise InputError(
+            f"{run.algorithm} does not use Ray. Add --algo rllib, or drop the address."
+        )
     extra = "rllib" if isinstance(training, Rllib) else "train"
     for package in ("ray" if extra == "rllib" else "stable_baselines3", "torch", "tensorboard"):
         if find_spec(package) is None:
             require(package, extra)
+    return training
 
 
 def _learner(run: RunFolder, training: Training, seed: int, ray_address: str | None) -> Learner:
@@ -101,14 +116,20 @@ def _learner(run: RunFolder, training: Training, seed: int, ray_address: str | N
 
 
 def _learn(
-    run: RunFolder, training: Training, learner: Learner, points: list[Point], stop: threading.Event
+    run: RunFolder,
+    training: Training,
+    learner: Learner,
+    points: list[Point],
+    stop: threading.Event,
+    label: str,
 ) -> None:
     """Train to the last step or until stopped, adding a point to the curve at each checkpoint."""
     saved, seconds = points[-1][:2] if points else (0, 0.0)
     step, start = saved, time.monotonic() - seconds
-    bar = tqdm(
-        None, "Training", training.steps, unit="step", unit_scale=True, initial=step, disable=None
-    )
+    cpu_before, cpu_start = points[-1].cpu_seconds if points else 0.0, time.process_time()
+    hidden = True if multiprocessing.parent_process() else None  # workers would share one line
+    style: dict[str, Any] = {"unit": "step", "unit_scale": True, "disable": hidden}
+    bar = tqdm(None, label or "Training", training.steps, initial=step, **style)
     done = step >= training.steps
     with bar, closing(EventLog(run.path / "tensorboard", step + 1)) as log:
         while not done:
@@ -119,24 +140,26 @@ def _learn(
             done = step >= training.steps or stop.is_set()
             if done or step + count > saved + training.checkpoint_interval:
                 score = evaluate(learner.policy(), run.setup, training.evaluation_episodes)
-                points.append(Point(step, time.monotonic() - start, *score))
+                cpu = None if cpu_before is None else cpu_before + time.process_time() - cpu_start
+                points.append(Point(step, time.monotonic() - start, *score, cpu))
                 log.add({f"eval/{k}": value for k, value in score._asdict().items()}, step, True)
                 checkpoints.save(run.path, learner, points)
                 saved = step
-                _show(bar, points[-1])
+                _show(bar, points[-1], label)
 
 
-def _show(bar: tqdm, point: Point) -> None:
+def _show(bar: tqdm, point: Point, label: str) -> None:
     summary = f"return {point.mean_return:.0f}, {point.survival:.0%} full episodes"
     if bar.disable:  # as in a cluster's log file
         with suppress(OSError):  # which may be full, or a pipe that has closed
-            print(f"Step {point.step:,} after {point.seconds:.0f} s: {summary}", flush=True)
+            head = f"{label}, step" if label else "Step"
+            print(f"{head} {point.step:,} after {point.seconds:.0f} s: {summary}", flush=True)
     else:
         bar.set_postfix_str(summary)
 
 
 @contextmanager
-def _stop_on_signal() -> Iterator[threading.Event]:
+def stop_on_signal() -> Iterator[threading.Event]:
     """An event that the first Ctrl-C or SIGTERM sets. A second signal acts as usual."""
     stop = threading.Event()
     is_main = threading.current_thread() is threading.main_thread()

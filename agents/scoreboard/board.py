@@ -3,12 +3,15 @@
 import csv
 import json
 import math
-from dataclasses import asdict, dataclass
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, fields
 from importlib.metadata import version
 from typing import Any
 
 from stridegym.agents.scoreboard import plot, tables
 from stridegym.agents.scoreboard.entry import METRICS, Entry
+from stridegym.agents.scoreboard.groups import GroupEntry
+from stridegym.agents.scoreboard.summary import Summary
 from stridegym.core.files import PathLike, atomic_path
 
 FORMAT_VERSION = 1
@@ -21,8 +24,12 @@ class Scoreboard:
 
     entries: tuple[Entry, ...]
 
+    @property
+    def summaries(self) -> list[Summary]:
+        return [Summary.of(entry) for entry in self.entries]
+
     def __str__(self) -> str:
-        return tables.markdown(self.entries)
+        return tables.markdown(self.summaries)
 
     def save_json(self, path: PathLike, overwrite: bool = False) -> None:
         """Write every score, episode and push. What is not known is null."""
@@ -30,43 +37,52 @@ class Scoreboard:
             "format_version": FORMAT_VERSION,
             "versions": {name: version(name) for name in ("stridegym", "gymnasium", "numpy")},
             "units": {name: metric.unit for name, metric in METRICS.items()},
-            "entries": [
-                {"scores": {name: score._asdict() for name, score in entry.scores.items()}}
-                | asdict(entry)
-                for entry in self.entries
-            ],
+            "entries": [_record(entry) for entry in self.entries],
         }
         with atomic_path(path, overwrite) as temporary:
             temporary.write_text(json.dumps(_without_nan(content), indent=1) + "\n")
 
     def save_csv(self, path: PathLike, overwrite: bool = False) -> None:
         """Write a row for each entry, with three columns for each score."""
-        rows = [_row(entry) for entry in self.entries]
-        with (
-            atomic_path(path, overwrite) as temporary,
-            temporary.open("w", newline="", encoding="utf-8", errors="backslashreplace") as file,
-        ):
-            writer = csv.DictWriter(file, rows[0])
-            writer.writeheader()
-            writer.writerows(_without_nan(rows))
+        write_csv(self.summaries, path, overwrite)
 
     def save_plot(self, path: PathLike, overwrite: bool = False) -> None:
         """Draw the comparison into a PNG, SVG or PDF file. It needs the `render` extra."""
-        plot.save(self.entries, path, overwrite)
+        plot.save(self.summaries, path, overwrite)
 
 
-def _row(entry: Entry) -> dict[str, Any]:
+def write_csv(summaries: Sequence[Summary], path: PathLike, overwrite: bool = False) -> None:
+    rows = [_row(summary) for summary in summaries]
+    with (
+        atomic_path(path, overwrite) as temporary,
+        temporary.open("w", newline="", encoding="utf-8", errors="backslashreplace") as file,
+    ):
+        writer = csv.DictWriter(file, rows[0])
+        writer.writeheader()
+        writer.writerows(_without_nan(rows))
+
+
+def _record(entry: Entry) -> dict[str, Any]:
+    scores = {"scores": {name: score._asdict() for name, score in entry.scores.items()}}
+    if not isinstance(entry, GroupEntry):
+        return scores | asdict(entry)
+    own = {field.name: getattr(entry, field.name) for field in fields(Entry)}
+    runs = [{"training_seed": seed} | _record(run) for seed, run in entry.runs.items()]
+    return scores | own | {"episodes": [], "pushes": [], "seeds": entry.seeds, "runs": runs}
+
+
+def _row(entry: Summary) -> dict[str, Any]:
     row: dict[str, Any] = {
         "controller": _as_text(entry.controller),
         "env": entry.env,
         "settings": entry.settings,
         "reads_state": entry.reads_state,
-        "episodes": len(entry.episodes),
+        "episodes": entry.episodes,
     }
     for name, (value, low, high) in entry.scores.items():
         row |= {name: value, f"{name}_low": low, f"{name}_high": high}
-    note = _as_text(" ".join(tables.remarks(entry)))
-    return row | {"note": note, "format_version": FORMAT_VERSION}
+    note = _as_text(" ".join(entry.remarks))
+    return row | {"note": note, "format_version": FORMAT_VERSION, "seeds": entry.seeds}
 
 
 def _as_text(cell: str) -> str:

@@ -2,7 +2,6 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -19,6 +18,10 @@ class Metric(NamedTuple):
     label: str
     unit: str
     decimals: int
+
+    @property
+    def heading(self) -> str:
+        return ", ".join(filter(None, (self.label, self.unit)))
 
 
 METRICS = {
@@ -64,6 +67,11 @@ class Entry:
     notes: tuple[str, ...] = ()
 
     @property
+    def seeds(self) -> int | None:
+        """How many runs of a group it rests on; None for a single controller."""
+        return None
+
+    @property
     def endings(self) -> dict[str, int]:
         """How many episodes ended in each way, the commonest first."""
         return dict(Counter(episode.ending for episode in self.episodes).most_common())
@@ -83,15 +91,6 @@ class Entry:
         if impulses := [limit.impulse for limit in self.pushes]:
             scores |= {"push": intervals.mean(impulses), "weakest_push": Estimate(min(impulses))}
         return scores
-
-
-def by_env(entries: Sequence[Entry]) -> dict[str, list[Entry]]:
-    """The entries that can be compared, under the name of their environment and its settings."""
-    groups: dict[str, list[Entry]] = {}
-    for entry in entries:
-        title = f"{entry.env} with {entry.settings}" if entry.settings else entry.env
-        groups.setdefault(title, []).append(entry)
-    return groups
 
 
 def printable(text: str) -> str:

@@ -5,7 +5,9 @@ import textwrap
 from collections.abc import Sequence
 from typing import Any
 
-from stridegym.agents.scoreboard.entry import METRICS, Entry, by_env, printable
+from stridegym.agents.learning.bands import seeds_in_words
+from stridegym.agents.scoreboard.entry import METRICS, printable
+from stridegym.agents.scoreboard.summary import Summary, by_env
 from stridegym.core.files import PathLike, atomic_path
 from stridegym.core.validation.figure import check_drawable
 
@@ -22,7 +24,7 @@ _KINDS = {
 }
 
 
-def save(entries: Sequence[Entry], path: PathLike, overwrite: bool = False) -> None:
+def save(entries: Sequence[Summary], path: PathLike, overwrite: bool = False) -> None:
     """Bars with 95 % intervals, for the entries that ran."""
     check_drawable(path)
     from matplotlib.figure import Figure
@@ -41,7 +43,7 @@ def save(entries: Sequence[Entry], path: PathLike, overwrite: bool = False) -> N
                 _draw_panel(axes, name, group)
             for axes in row[len(panels[env]) :]:
                 axes.set_axis_off()
-            labels = [printable(entry.controller)[-_LONGEST_LABEL:] for entry in group]
+            labels = [_label(entry) for entry in group]
             row[0].set_yticks(range(len(group)), labels, parse_math=False)
             title = textwrap.shorten(printable(env).removeprefix("stridegym/"), 16 * columns)
             row[0].set_title(" ", size=11)  # room for it; a long one would push the panels apart
@@ -54,11 +56,16 @@ def save(entries: Sequence[Entry], path: PathLike, overwrite: bool = False) -> N
         sheet.savefig(temporary)
 
 
-def _known_panels(entries: Sequence[Entry]) -> list[str]:
+def _label(entry: Summary) -> str:
+    name = printable(entry.controller)[-_LONGEST_LABEL:]
+    return f"{name}, {seeds_in_words(entry.seeds)}" if entry.seeds else name
+
+
+def _known_panels(entries: Sequence[Summary]) -> list[str]:
     return [name for name in _PANELS if any(math.isfinite(e.scores[name].value) for e in entries)]
 
 
-def _draw_panel(axes: Any, name: str, entries: Sequence[Entry]) -> None:
+def _draw_panel(axes: Any, name: str, entries: Sequence[Summary]) -> None:
     for place, entry in enumerate(entries):
         value, low, high = entry.scores[name]
         if math.isfinite(value):
@@ -73,8 +80,7 @@ def _draw_panel(axes: Any, name: str, entries: Sequence[Entry]) -> None:
         times = [entry.scores[name].value for entry in entries]
         axes.set(xscale="log", xlim=(1e-3, max([10, *(2 * time for time in times if time > 0)])))
         axes.xaxis.set_major_formatter("{x:g}")
-    metric = METRICS[name]
-    axes.set_xlabel(", ".join(filter(None, (metric.label, metric.unit))), size=9)
+    axes.set_xlabel(METRICS[name].heading, size=9)
     axes.set(yticks=[], ylim=(len(entries) - 0.4, -0.6))
     axes.tick_params(labelsize=9)
     axes.tick_params(which="minor", bottom=False, labelbottom=False)

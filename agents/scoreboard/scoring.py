@@ -3,7 +3,7 @@
 import contextlib
 import gc
 import pickle
-from collections.abc import Generator, Mapping, Sequence
+from collections.abc import Generator, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, cast
 
@@ -13,16 +13,18 @@ from tqdm import tqdm
 
 from stridegym.agents.controllers.controller import Factory, NotApplicableError
 from stridegym.agents.environments import DEFAULT_ENV, imported_id, shipped_id
+from stridegym.agents.learning.group import Group
 from stridegym.agents.learning.normalizers import Choice
 from stridegym.agents.loading import CONTROLLERS, load_controller, make_env_for, resolve
 from stridegym.agents.policy import check_normalizer, is_sb3_file
+from stridegym.agents.processes import Lost, share
 from stridegym.agents.scoreboard.board import Scoreboard
 from stridegym.agents.scoreboard.departures import departures
 from stridegym.agents.scoreboard.entry import Entry
 from stridegym.agents.scoreboard.episode import run_episode
+from stridegym.agents.scoreboard.groups import joined
 from stridegym.agents.scoreboard.guard import ControllerError, Guarded
 from stridegym.agents.scoreboard.notes import kept_notes
-from stridegym.agents.scoreboard.processes import Lost, share
 from stridegym.agents.scoreboard.pushes import CASES, push_limit
 from stridegym.core.errors import InputError, StridegymError
 from stridegym.core.files import PathLike
@@ -55,6 +57,32 @@ class _Job(NamedTuple):
         return Entry(self.name, self.spec.id if self.spec else DEFAULT_ENV)
 
 
+class _Plan(NamedTuple):
+    """The jobs behind one entry: a controller's own, or by seed, those of a group's runs."""
+
+    blank: Entry
+    jobs: dict[int, _Job]
+    faults: dict[int, str] | None = None
+    """By seed, why a run of a group has no job. None for a single controller."""
+
+    @classmethod
+    def of(cls, job: _Job) -> "_Plan":
+        if callable(job.source) or job.source in CONTROLLERS or not Group.holds_group(job.source):
+            return cls(job.blank, {0: job})
+        try:
+            members, faults = Group.open(job.source).members()
+        except InputError as error:
+            return cls(replace(job.blank, refusal=str(error)), {})
+        return cls(job.blank, {m.seed: job._replace(source=m.run.path) for m in members}, faults)
+
+    def entry(self, scored: Iterator[Entry]) -> Entry:
+        """From the next of `scored`, one for each job."""
+        entries = {seed: next(scored) for seed in self.jobs}
+        if self.faults is None:
+            return entries.get(0, self.blank)
+        return joined(self.blank, entries, self.faults)
+
+
 def benchmark(
     controllers: Source | Sequence[Source] | Mapping[str, Source] = CONTROLLERS,
     env_ids: str | Sequence[str] | None = None,
@@ -73,7 +101,8 @@ def benchmark(
     that says why, and one that fails in an episode loses that episode. The rest goes on.
 
     Args:
-        controllers: Whatever `load_controller` takes, or several. A mapping gives them names.
+        controllers: Whatever `load_controller` takes, or a group of runs, which is scored as one
+            method; or several. A mapping gives them names.
         env_ids: One id or several. By default, each controller's own.
         episodes: How many each controller runs in each environment.
         seed: The first episode's. The others count up from it.
@@ -92,14 +121,16 @@ def benchmark(
     check_normalizer(sources.values(), normalizer)
     ids = dict.fromkeys(map(imported_id, names or ()))
     specs: list[EnvSpec | None] = [gymnasium.spec(name) for name in ids]
-    jobs = [
-        _Job(name, source, spec, keywords, trial, normalizer if is_sb3_file(source) else None)
+    plans = [
+        _Plan.of(_Job(name, each, spec, keywords, trial, normalizer if is_sb3_file(each) else None))
         for spec in specs or [None]
-        for name, source in sources.items()
+        for name, each in sources.items()
     ]
+    jobs = [job for plan in plans for job in plan.jobs.values()]
     with contextlib.closing(_entries(jobs, trial.workers)) as entries:
         bar = tqdm(entries, total=len(jobs), unit="entry", leave=False, disable=not progress)
-        return Scoreboard(tuple(entry for _, entry in sorted(bar)))
+        scored = (entry for _, entry in sorted(bar))
+    return Scoreboard(tuple(plan.entry(scored) for plan in plans))
 
 
 def _named(controllers: Any) -> dict[str, Source]:

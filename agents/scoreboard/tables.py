@@ -2,70 +2,73 @@
 
 import math
 import re
-from collections import Counter
 from collections.abc import Sequence
 
-from stridegym.agents.scoreboard.entry import METRICS, Entry, by_env, printable
-from stridegym.agents.scoreboard.intervals import Estimate
+from stridegym.agents.learning.bands import seeds_in_words
+from stridegym.agents.scoreboard.entry import METRICS, printable
+from stridegym.agents.scoreboard.summary import Summary, by_env
 
-_MOST_ENDINGS = 4
 _READS_STATE = {True: "yes", False: "no", None: "not declared"}
 
 
-def markdown(entries: Sequence[Entry]) -> str:
+def markdown(summaries: Sequence[Summary]) -> str:
     """For each environment, a column for each controller, and then why any did not finish."""
     blocks = []
-    for env, group in by_env(entries).items():
+    for env, alike in by_env(summaries).items():
         blocks.append(f"### {_plain(env)}")
-        if scored := [entry for entry in group if entry.episodes]:
+        if scored := [each for each in alike if each.episodes]:
             blocks.append(_table(scored))
         notes = [
-            f"- {_plain(entry.controller)}: {_plain(note)}"
-            for entry in group
-            for note in remarks(entry, "not run. ")
+            f"- {_plain(each.controller)}: {_plain(note)}"
+            for each in alike
+            for note in _remarks(each)
         ]
         blocks += ["\n".join(notes)] if notes else []
     return "\n\n".join(blocks)
 
 
-def remarks(entry: Entry, before_refusal: str = "") -> list[str]:
-    """All that there is to say beside an entry's scores."""
-    outcome = before_refusal + entry.refusal if entry.refusal else endings(entry)
-    return [*entry.notes, *filter(None, [outcome])]
-
-
-def endings(entry: Entry) -> str:
-    """How the episodes that were lost ended."""
-    lost = Counter(e.ending for e in entry.episodes if not e.completed).most_common()
-    parts = [f"{count} × {ending}" for ending, count in lost[:_MOST_ENDINGS]]
-    if others := sum(count for _, count in lost[_MOST_ENDINGS:]):
-        parts.append(f"{others} × other reasons")
-    return "; ".join(parts)
-
-
-def _table(entries: Sequence[Entry]) -> str:
-    rows = [
-        [f"{len(entries[0].episodes)} episodes", *(_plain(entry.controller) for entry in entries)],
-        ["Reads the true state", *(_READS_STATE[entry.reads_state] for entry in entries)],
-    ]
-    for name, metric in METRICS.items():
-        if any(math.isfinite(entry.scores[name].value) for entry in entries):
-            cells = [_cell(name, entry.scores[name]) for entry in entries]
-            rows.append([", ".join(filter(None, (metric.label, metric.unit))), *cells])
+def padded(rows: Sequence[Sequence[str]]) -> str:
+    """A table whose first row is its head."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    rows.insert(1, ["-" * width for width in widths])
-    return "\n".join(f"| {' | '.join(map(str.ljust, row, widths))} |" for row in rows)
+    lines = [rows[0], ["-" * width for width in widths], *rows[1:]]
+    return "\n".join(f"| {' | '.join(map(str.ljust, line, widths))} |" for line in lines)
 
 
-def _cell(name: str, score: Estimate) -> str:
+def cell(summary: Summary, name: str) -> str:
+    """A score with its interval, whose ends are given where it need not be symmetric."""
+    score, metric = summary.scores[name], METRICS[name]
     if math.isnan(score.value):
         return "–"
     value, low, high, error = (
-        f"{number:.{METRICS[name].decimals}f}" for number in (*score, score.high - score.value)
+        f"{number:.{metric.decimals}f}" for number in (*score, score.high - score.value)
     )
     if math.isnan(score.high):
         return value
-    return f"{value} ({low}–{high})" if METRICS[name].unit == "%" else f"{value} ± {error}"
+    return (
+        f"{value} ({low}–{high})" if metric.unit == "%" or summary.seeds else f"{value} ± {error}"
+    )
+
+
+def _remarks(summary: Summary) -> Sequence[str]:
+    if summary.episodes:
+        return summary.remarks
+    return [*summary.remarks[:-1], f"not run. {summary.remarks[-1]}"]
+
+
+def _table(scored: Sequence[Summary]) -> str:
+    rows = [
+        [f"{scored[0].episodes} episodes", *(_plain(each.controller) for each in scored)],
+        ["Reads the true state", *(_READS_STATE[each.reads_state] for each in scored)],
+    ]
+    if len({each.episodes for each in scored}) > 1:
+        rows[0][0] = ""
+        rows.append(["Episodes", *(str(each.episodes) for each in scored)])
+    if any(each.seeds for each in scored):
+        rows.append(["Runs", *(seeds_in_words(e.seeds) if e.seeds else "–" for e in scored)])
+    for name, metric in METRICS.items():
+        if any(math.isfinite(each.scores[name].value) for each in scored):
+            rows.append([metric.heading, *(cell(each, name) for each in scored)])
+    return padded(rows)
 
 
 def _plain(text: str) -> str:

@@ -7,6 +7,7 @@ be written. Factories and stable-baselines3 files run code, so score only those 
 examples:
   stridegym bench lqr ppo --episodes 20
   stridegym bench runs/first my_module:MyController --env RunnerRobust-v0 --json scores.json
+  stridegym bench runs/five-seeds runs/five-others --curves curves.png
   stridegym bench --env all --workers 2 --plot scoreboard.png
 """
 
@@ -26,8 +27,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "controllers",
         nargs="*",
         metavar="CONTROLLER",
-        help="a name, a run folder, a policy .npz, a stable-baselines3 .zip or module:factory "
-        "(default: all that are shipped)",
+        help="a name, a run folder, a group of runs, a policy .npz, a stable-baselines3 .zip or "
+        "module:factory (default: all that are shipped)",
     )
     add("--episodes", type=int, default=100, metavar="N", help="(default: %(default)s)")
     add("--seed", type=int, default=0, help="of the first episode (default: %(default)s)")
@@ -36,6 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--json", type=Path, metavar="FILE", help="write every score, episode and push")
     add("--csv", type=Path, metavar="FILE", help="write a row of scores for each entry")
     add("--plot", type=Path, metavar="FILE", help="draw the comparison as PNG, SVG or PDF")
+    add("--curves", type=Path, metavar="FILE", help="draw how runs and groups learned, likewise")
     add("--overwrite", action="store_true", help="replace files that exist")
     normalizer_option.add_argument(parser)
     env_options.add_arguments(
@@ -46,19 +48,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from stridegym.agents.learning import bands
     from stridegym.agents.loading import CONTROLLERS
     from stridegym.agents.scoreboard import Scoreboard, benchmark
+    from stridegym.agents.scoreboard.curves import learning_curves
     from stridegym.core.validation.figure import check_drawable
 
-    writers = Scoreboard.save_json, Scoreboard.save_csv, Scoreboard.save_plot
-    paths = args.json, args.csv, args.plot
+    curves = learning_curves(args.controllers) if args.curves else {}
+
+    def save_curves(_: Scoreboard, path: Path, overwrite: bool) -> None:
+        bands.draw(curves, path, overwrite)
+
+    writers = Scoreboard.save_json, Scoreboard.save_csv, Scoreboard.save_plot, save_curves
+    paths = args.json, args.csv, args.plot, args.curves
     outputs = [(path, save) for path, save in zip(paths, writers, strict=True) if path]
     if len({path.resolve() for path, _ in outputs}) < len(outputs):
-        raise InputError("--json, --csv and --plot need a file each. Give different names.")
+        raise InputError("--json, --csv, --plot and --curves need a file each. Rename one.")
     for path, _ in outputs:
         refuse_existing(path, args.overwrite)
-    if args.plot:
-        check_drawable(args.plot)
+    for picture in filter(None, (args.plot, args.curves)):
+        check_drawable(picture)
 
     board = benchmark(
         args.controllers or CONTROLLERS,

@@ -4,8 +4,8 @@ import multiprocessing
 import os
 import signal
 
+from stridegym.agents.processes import Lost, share
 from stridegym.agents.scoreboard import benchmark
-from stridegym.agents.scoreboard.processes import Lost, share
 
 DEATHS = """
 import os, signal, time

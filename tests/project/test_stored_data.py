@@ -14,7 +14,9 @@ from own_terms import TERMS
 
 from stridegym.agents import Policy, load_controller, make_env_for
 from stridegym.agents.learning import checkpoints
+from stridegym.agents.learning.group_training import train_group
 from stridegym.agents.learning.training import train
+from stridegym.agents.scoreboard import benchmark
 from stridegym.core import Model, Stride
 from stridegym.core.profiles import TorqueProfile
 
@@ -90,6 +92,15 @@ def test_a_run_resumes_and_goes_on_learning(algorithm, tmp_path):
     assert updates() == 2 * before
     change = Policy.load(folder / "latest.npz").layers[0][0] - restored.layers[0][0]
     assert 0 < np.linalg.norm(change) < 0.5 * np.linalg.norm(restored.layers[0][0])
+
+
+def test_a_group_is_scored_and_resumed(tmp_path):
+    """Seed 0 is finished, and seed 1 was not begun."""
+    (entry,) = benchmark(FIRST / "group", episodes=1, pushes=False).entries
+    assert list(entry.runs) == [0] and "at step 0 of 64" in entry.notes[1]
+    pytest.importorskip("stable_baselines3")
+    outcome = train_group(shutil.copytree(FIRST / "group", tmp_path / "group"), resume=True)
+    assert [member.curve[-1].step for member in outcome.members] == [64, 64]
 
 
 @pytest.mark.parametrize("path", sorted(FIRST.rglob("*.zip")), ids=lambda path: path.parent.name)

@@ -4,9 +4,11 @@ The standard pools cannot say whose job a lost process had: one hangs, and the o
 """
 
 import multiprocessing
+import os
 import pickle
 import signal
 import sys
+import threading
 from collections import deque
 from collections.abc import Callable, Generator, Sequence
 from contextlib import suppress
@@ -23,9 +25,15 @@ class Lost(NamedTuple):
 
 
 def share(
-    function: Callable[[Any], Any], jobs: Sequence[Any], processes: int
+    function: Callable[[Any], Any],
+    jobs: Sequence[Any],
+    processes: int,
+    stop: threading.Event | None = None,
 ) -> Generator[tuple[int, Any], None, None]:
-    """Each job's index with its result or `Lost`, as they finish. Closing it ends the processes."""
+    """Each job's index with its result or `Lost`, as they finish. Closing it ends the processes.
+
+    Once `stop` is set, no job is begun, and those at work get Ctrl-C, which they may catch.
+    """
     waiting = deque(enumerate(jobs))
     workers: list[_Worker] = []
     try:
@@ -34,6 +42,10 @@ def share(
                 workers.append(_Worker(function))
                 workers[-1].take(*waiting.popleft())
             wait([worker.pipe for worker in workers], _PATIENCE)
+            if stop and stop.is_set():
+                waiting.clear()
+                for worker in workers:
+                    worker.interrupt()
             for worker in [worker for worker in workers if worker.is_done()]:
                 yield worker.index, (result := worker.result())
                 if waiting and not isinstance(result, Lost):
@@ -68,6 +80,10 @@ class _Worker:
                 return self.pipe.recv()
         self._process.join(_PATIENCE)
         return Lost(_ending(self._process.exitcode))
+
+    def interrupt(self) -> None:
+        if self._process.pid and self._process.is_alive():
+            os.kill(self._process.pid, signal.SIGINT)
 
     def stop(self) -> None:
         self._process.kill()

@@ -1,0 +1,59 @@
+"""What tables, plots and CSV files show of an entry."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from stridegym.agents.scoreboard.entry import Entry
+from stridegym.agents.scoreboard.intervals import Estimate
+
+_MOST_ENDINGS = 4
+
+
+class Summary(NamedTuple):
+    """An entry without its episodes."""
+
+    controller: str
+    env: str
+    settings: str
+    reads_state: bool | None
+    episodes: int
+    """For each seed. None were run if it was refused."""
+    seeds: int | None
+    scores: Mapping[str, Estimate]
+    remarks: tuple[str, ...]
+    """All that there is to say beside the scores. Any refusal comes last."""
+
+    @classmethod
+    def of(cls, entry: Entry) -> "Summary":
+        return cls(
+            entry.controller,
+            entry.env,
+            entry.settings,
+            entry.reads_state,
+            len(entry.episodes) // (entry.seeds or 1),
+            entry.seeds,
+            entry.scores,
+            (*entry.notes, *filter(None, [entry.refusal or _endings(entry)])),
+        )
+
+
+def by_env(summaries: Sequence[Summary]) -> dict[str, list[Summary]]:
+    """Those that can be compared, under the name of their environment and its settings."""
+    found: dict[str, list[Summary]] = {}
+    for each in summaries:
+        found.setdefault(title(each.env, each.settings), []).append(each)
+    return found
+
+
+def title(env: str, settings: str) -> str:
+    return f"{env} with {settings}" if settings else env
+
+
+def _endings(entry: Entry) -> str:
+    """How the episodes that were lost ended."""
+    lost = Counter(e.ending for e in entry.episodes if not e.completed).most_common()
+    parts = [f"{count} × {ending}" for ending, count in lost[:_MOST_ENDINGS]]
+    if others := sum(count for _, count in lost[_MOST_ENDINGS:]):
+        parts.append(f"{others} × other reasons")
+    return "; ".join(parts)
