@@ -6,6 +6,7 @@ from seeds that the scoreboard does not use.
 
 import argparse
 import math
+from functools import cache
 
 import cma
 import gymnasium
@@ -14,7 +15,7 @@ from tqdm import trange
 
 from stridegym import ENVIRONMENTS, configs
 from stridegym.agents.controllers import cpg
-from stridegym.agents.controllers.gains import END_SHARE, FORMAT_VERSION, GainLaw
+from stridegym.agents.controllers.gains import END_SHARE, FORMAT_VERSION, GainLaw, read_gains
 from stridegym.core.body.anatomy import MIRROR_JOINTS
 from stridegym.core.files import atomic_path
 from stridegym.envs import RunnerVectorEnv
@@ -44,8 +45,8 @@ BALANCE = {
 }  # fmt: skip
 SCALES = BALANCE | {cpg.CADENCE: 0.3}
 TASKS = {
-    "pd": ("runner", "speed", "robust"),
-    "raibert": ("runner", "speed", "robust", "stride"),
+    "pd": ("runner", "speed", "robust", "guided"),
+    "raibert": ("runner", "speed", "robust", "stride", "guided"),
     "cpg": ("synergy",),
 }
 
@@ -97,7 +98,12 @@ def merits(envs: RunnerVectorEnv, candidates: list[dict[str, float]], seed: int)
     return totals.reshape(-1, EPISODES).mean(axis=1)
 
 
-def tune(task: str, names: list[str], start: np.ndarray, generations: int) -> np.ndarray:
+@cache
+def tune(controller: str, task: str, generations: int) -> np.ndarray:
+    names = gain_names(controller, task)
+    start = np.zeros(len(names))
+    if task in ("speed", "robust"):  # harder tasks with the same actions
+        start = tune(controller, "runner", generations)
     env_id = next(name for name, preset in ENVIRONMENTS.items() if preset == task)
     envs = gymnasium.make_vec(env_id, POPULATION * EPISODES)
     search = cma.CMAEvolutionStrategy(start, 0.4, {"popsize": POPULATION, "seed": 1, "verbose": -9})
@@ -109,15 +115,14 @@ def tune(task: str, names: list[str], start: np.ndarray, generations: int) -> np
     return search.mean
 
 
-def tune_controller(controller: str, generations: int) -> str:
+def tune_controller(controller: str, tasks: list[str], generations: int) -> str:
+    """The controller's file, in which the other tasks keep their gains."""
     lines = ["# Written by scripts/tune_gains.py.", f"format_version = {FORMAT_VERSION}"]
-    found: dict[str, np.ndarray] = {}
     for task in TASKS[controller]:
-        names = gain_names(controller, task)
-        # The harder tasks with the same actions start from the plain one's answer.
-        start = found["runner"] if task in ("speed", "robust") else np.zeros(len(names))
-        found[task] = tune(task, names, start, generations)
-        gains = decode(names, found[task])
+        if task in tasks:
+            gains = decode(gain_names(controller, task), tune(controller, task, generations))
+        else:
+            gains = read_gains(controller, task)
         lines += ["", f"[{task}]", *(f'"{name}" = {gain:.4g}' for name, gain in gains.items())]
     return "\n".join(lines) + "\n"
 
@@ -126,8 +131,12 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("controller", choices=TASKS)
     parser.add_argument("--generations", type=int, default=150)
+    parser.add_argument("--only", nargs="+", metavar="TASK", help="keep the other tasks' gains")
     args = parser.parse_args()
-    text = tune_controller(args.controller, args.generations)
+    known = TASKS[args.controller]
+    if not set(args.only or ()) <= set(known):
+        parser.error(f"--only takes the tasks of {args.controller}: {', '.join(known)}")
+    text = tune_controller(args.controller, args.only or list(known), args.generations)
     target = configs.ROOT / "controllers" / f"{args.controller}.toml"
     with atomic_path(target, overwrite=True) as temporary:
         temporary.write_text(text)

@@ -34,6 +34,8 @@ def shipped_gains(controller: str, setup: Setup) -> dict[str, float]:
     """The gains tuned for the shipped task that is most like this one."""
     if setup.task.action_span == "step":
         task = "stride"
+    elif setup.task.action == "angles":
+        task = "guided"
     elif len(setup.strides) > 1:
         task = "speed"
     else:

@@ -128,6 +128,13 @@ def test_lqr_does_not_fight_the_tasks_impedance():
     assert entry.scores["return"].value > 0.98 * 300
 
 
+def test_raibert_has_gains_for_the_tasks_impedance():
+    (entry,) = benchmark(
+        ["raibert"], GUIDED, episodes=8, pushes=False, max_episode_steps=500
+    ).entries
+    assert entry.scores["return"].value > 0.75 * 500  # those of Runner-v0 give about half
+
+
 def test_lqr_keeps_running_with_one_action_a_footstep():
     env = gym.make(STRIDE)
     assert len(run(env, load_controller("replay", env), 30)[1]) < 30
