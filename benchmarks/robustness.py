@@ -5,6 +5,7 @@ than 20 times the median's work. Work is counted in evaluations of the equations
 
 With --terrain the ground is the last 100 m of a course, and rubble. The depth is then that of the
 drawn soles, at every step but those that end in a strike or a gap.
+With --muscles the actions are excitations, and a tendon that pushes counts as a pull of the ground.
 """
 
 import argparse
@@ -105,10 +106,10 @@ def sole_depth(model: Model, q: np.ndarray, terrain: Terrain) -> float:
     return deepest
 
 
-def run(settings: dict[str, Any], action: str, steps: int, seed: int) -> Findings:
+def run(env_id: str, settings: dict[str, Any], action: str, steps: int, seed: int) -> Findings:
     """Step a batch until this many steps, resets apart, have been checked."""
-    envs = gym.make_vec("stridegym/Runner-v0", num_envs=RUNNERS, **settings)
-    batch, model = envs.unwrapped.batch, Model.load(settings.get("body", "runner"))
+    envs = gym.make_vec(env_id, num_envs=RUNNERS, **settings)
+    batch, model = envs.unwrapped.batch, envs.unwrapped.body
     rng, found, shape = np.random.default_rng(seed), Findings(), envs.action_space.shape
     envs.reset(seed=seed)
     signs, ended = rng.choice([-1.0, 1.0], shape), np.zeros(RUNNERS, bool)
@@ -134,6 +135,7 @@ def run(settings: dict[str, Any], action: str, steps: int, seed: int) -> Finding
         grip = batch.rows(sheet.FRICTION, 1)[~diverged] * up
         found.depth = np.max(depths, initial=found.depth)
         found.pull = np.max(-up, initial=found.pull)
+        found.pull = np.max(-envs.tendon_force[~diverged], initial=found.pull)
         found.beyond_friction = np.max(np.abs(along) - grip, initial=found.beyond_friction)
 
         ended = terminated | truncated
@@ -150,19 +152,24 @@ def main() -> int:
     parser.add_argument("--steps", type=int, default=10_000_000)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--terrain", action="store_true", help="run on the hardest ground")
-    args, settings = parser.parse_args(), SETTINGS
+    parser.add_argument("--muscles", action="store_true", help="run RunnerMuscle-v0")
+    args, settings, env_id = parser.parse_args(), SETTINGS, "stridegym/Runner-v0"
+    if args.muscles:
+        settings = {name: values for name, values in settings.items() if "body" not in values}
+        env_id = "stridegym/RunnerMuscle-v0"
     if args.terrain:
         grounds = {"course": Terrain.course(args.seed), "rubble": rubble(args.seed)}
         settings = {
             f"{kind}, {name}": values | {"terrain": terrain, "start_x": (200.0, 295.0)}
             for kind, terrain in grounds.items()
-            for name, values in SETTINGS.items()
+            for name, values in settings.items()
         }
     cases = list(itertools.product(settings, ACTIONS))
     print(f"{'':38}    steps episodes diverged not finite depth, mm  pull, N grip, N work/median")
     results = []
     for name, action in cases:
-        results.append(found := run(settings[name], action, args.steps // len(cases), args.seed))
+        found = run(env_id, settings[name], action, args.steps // len(cases), args.seed)
+        results.append(found)
         print(
             f"{name + ', ' + action:38}{found.work.total():9}{found.episodes:9}{found.diverged:9}"
             f"{found.not_finite:11}{1e3 * found.depth:10.3f}{abs(found.pull):9.1g}"

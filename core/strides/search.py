@@ -5,6 +5,8 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
+import numpy as np
+
 from stridegym.core import gait
 from stridegym.core.body import anatomy
 from stridegym.core.body.model import Model
@@ -18,6 +20,7 @@ from stridegym.core.strides.holding import share_lost
 from stridegym.core.strides.incline import LEVEL, Incline
 from stridegym.core.strides.motors import Shortfall
 from stridegym.core.strides.muscular import solving as muscular
+from stridegym.core.strides.muscular.newton import OutOfBoundsError
 from stridegym.core.strides.request import FRICTION
 from stridegym.core.strides.stride import Stride
 from stridegym.core.strides.target import MIN_FLIGHT, adapt, with_feet_turned
@@ -87,8 +90,11 @@ class Search:
                 unsound.append(found)
             except SolveError as error:
                 failures.append(error)
+                if isinstance(error, OutOfBoundsError):
+                    self._refuse_if_strained(error.controls)
             else:
-                self._refuse_if_too_weak(found.stride, attempt.target)
+                if not _follows(found.stride, attempt.target):
+                    self._refuse_if_strained(found.stride.controls)
             lacking = self._shortfalls(attempt) if lacking is None else lacking
             if self._is_spent or (lacking and lacking[0].share > _HOPELESS):
                 break
@@ -113,9 +119,9 @@ class Search:
             f"Or choose a lower --speed{gentler}."
         )
 
-    def _refuse_if_too_weak(self, stride: Stride, target: GaitCycle) -> None:
-        if (strained := muscular.strained(stride)) and not _follows(stride, target):
-            raise self._too_weak(f"It strays from it with {', '.join(strained)} fully excited")
+    def _refuse_if_strained(self, controls: np.ndarray) -> None:
+        if strained := muscular.strained(self.model, controls):
+            raise self._too_weak(f"It fails with {', '.join(strained)} fully excited") from None
 
     @property
     def _friction(self) -> float:

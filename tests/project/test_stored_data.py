@@ -35,6 +35,13 @@ def test_a_body():
     assert (model.base, model.dof) == ("pinned", 2)
 
 
+def test_a_body_with_muscles_and_springs():
+    model = Model.load(SECOND / "body.toml", mass=75.0, height=1.8)
+    assert [muscle.max_force for muscle in model.muscles] == pytest.approx([6000.0] * 2)
+    assert [spring.pulls_only for spring in model.springs] == [True, False]
+    assert np.count_nonzero(model.torque_limits) == 9
+
+
 def test_a_task():
     task = gym.make("stridegym/Runner-v0", task=FIRST / "task.toml").unwrapped.task
     assert (task.friction, task.reward_weights.effort) == ((0.5, 0.9), 0.25)

@@ -21,3 +21,9 @@ def test_version_2_keeps_its_slope():
     stride = Stride.load(STORED / "version-2" / "stride.npz")
     assert (stride.slope, stride.frames, stride.checksum) == (0.15, 44, "7a8c7693")
     assert stride.sample(stride.frame_phases[9] - 1e-9).q == pytest.approx(stride.q[9], abs=1e-4)
+
+
+def test_version_2_keeps_its_muscles():
+    stride = Stride.load(STORED / "version-2" / "muscular-stride.npz")
+    assert (stride.excitations.shape, stride.checksum) == ((44, 18), "255570a4")
+    assert stride.sample(stride.frame_phases[9] - 1e-9).q == pytest.approx(stride.q[9], abs=1e-4)

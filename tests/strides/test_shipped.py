@@ -9,14 +9,16 @@ from stridegym.agents import load_controller
 from stridegym.core import Model, Stride, anatomy, gait, human
 from stridegym.core.kinematics import sole_gaps
 
-SPEEDS = np.linspace(2.0, 6.0, 9).tolist()
+IDS = {"runner": "stridegym/Runner-v0", "muscular": "stridegym/RunnerMuscle-v0"}
+SHIPPED = [("runner", speed) for speed in np.linspace(2.0, 6.0, 9).tolist()]
+SHIPPED += [("muscular", speed) for speed in (2.5, 3.0, 3.5, 4.0)]
 
 
-@pytest.mark.parametrize("speed", SPEEDS)
-def test_each_frame_replays_in_the_environment(speed):
-    env = gym.make("stridegym/Runner-v0", stride=speed)
-    runner, stride = env.unwrapped, Stride.builtin(speed)
-    assert stride.model == Model.load("runner")
+@pytest.mark.parametrize(("body", "speed"), SHIPPED)
+def test_each_frame_replays_in_the_environment(body, speed):
+    env = gym.make(IDS[body], stride=speed)
+    runner, stride = env.unwrapped, Stride.builtin(speed, body)
+    assert stride.model == Model.load(body)
     assert stride.root_forces is None
     assert stride.speed == pytest.approx(speed, abs=1e-3)
     for frame, phase in enumerate(stride.frame_phases):
@@ -26,17 +28,17 @@ def test_each_frame_replays_in_the_environment(speed):
         assert runner.simulator.v == pytest.approx(stride.v[frame + 1], abs=1e-2)
 
 
-@pytest.mark.parametrize("speed", SPEEDS)
-def test_the_simulated_step_ends_in_its_start_with_the_legs_swapped(speed):
-    stride = Stride.builtin(speed)
+@pytest.mark.parametrize(("body", "speed"), SHIPPED)
+def test_the_simulated_step_ends_in_its_start_with_the_legs_swapped(body, speed):
+    stride = Stride.builtin(speed, body)
     end = stride.sample(stride.frame_phases[stride.frames // 2] - 1e-10)
     assert end.q[anatomy.MIRROR_COORDINATES][1:] == pytest.approx(stride.q[0, 1:], abs=1e-6)
     assert end.v[anatomy.MIRROR_COORDINATES] == pytest.approx(stride.v[0], abs=1e-6)
 
 
-@pytest.mark.parametrize("speed", SPEEDS)
-def test_it_flies_grips_and_is_carried_by_the_ground_alone(speed):
-    stride = Stride.builtin(speed)
+@pytest.mark.parametrize(("body", "speed"), SHIPPED)
+def test_it_flies_grips_and_is_carried_by_the_ground_alone(body, speed):
+    stride = Stride.builtin(speed, body)
     measures, sample = gait.measure(stride), stride.sample((np.arange(2000) + 0.5) / 2000)
     assert measures.flight_time > 0.03
     assert measures.friction <= 0.7
@@ -47,9 +49,9 @@ def test_it_flies_grips_and_is_carried_by_the_ground_alone(speed):
     assert mean_force == pytest.approx([0.0, stride.model.mass * stride.model.gravity], abs=0.5)
 
 
-@pytest.mark.parametrize("speed", SPEEDS)
-def test_lqr_holds_it(speed):
-    env = gym.make("stridegym/Runner-v0", stride=speed)
+@pytest.mark.parametrize(("body", "speed"), SHIPPED)
+def test_lqr_holds_it(body, speed):
+    env = gym.make(IDS[body], stride=speed)
     controller, (observation, _) = load_controller("lqr", env), env.reset(seed=0)
     for _ in range(1000):
         observation, _, terminated, _, info = env.step(controller(observation))

@@ -23,7 +23,16 @@ _REACH = 0.3  # the most that a step changes any state
 _FIRST_DAMPING, _LEAST_DAMPING = 1e-1, 1e-4
 _FIRST_STRICTNESS = 0.003  # bounds tighten as the gaps close, or they would fling a rough guess
 _SETTLED = 1e-4  # share of the cost that a step must promise
-_CLOSING_STEPS, _ACTIVE_SET_STEPS = 12, 40
+_LEEWAY = 0.02  # of a control beyond its bounds
+_CLOSING_STEPS, _ACTIVE_SET_STEPS, _BEYOND_STEPS = 12, 40, 10
+
+
+class OutOfBoundsError(SolveError):
+    """The chain cannot be closed with controls in their bounds. These are the last tried."""
+
+    def __init__(self, controls: np.ndarray) -> None:
+        super().__init__("The step needs controls beyond their bounds.")
+        self.controls = controls
 
 
 class Outcome(NamedTuple):
@@ -81,12 +90,16 @@ class _Expansion(NamedTuple):
 def solve(
     chain: Chain, states: np.ndarray, controls: np.ndarray, on_iteration: Callable[[], object]
 ) -> Solution:
-    """A local minimum near this guess, with no gaps."""
+    """A local minimum near this guess, with no gaps.
+
+    Raises:
+        OutOfBoundsError: As soon as the controls settle well beyond their bounds.
+    """
     damping, last, closing, size = _FIRST_DAMPING, np.zeros(states.size), False, states.shape[1]
-    strictness = _FIRST_STRICTNESS
+    strictness, beyond = _FIRST_STRICTNESS, 0
     for iteration in range(MAX_ITERATIONS + _CLOSING_STEPS):
         here = _expand(chain, states, controls, strictness)
-        if closing and here.gap < CLOSED:
+        if closing and here.gap < CLOSED and not beyond:
             return Solution(states, controls, here.cost())
         try:
             step = _step(here, size, damping)
@@ -98,6 +111,10 @@ def solve(
         controls = controls + share * step[size:].reshape(controls.shape)
         if strictness < 1:
             controls = controls.clip(*chain.bounds)
+        excess = np.maximum(controls - chain.bounds[1], chain.bounds[0] - controls)
+        beyond = beyond + 1 if excess.max() > _LEEWAY else 0
+        if beyond > _BEYOND_STEPS:
+            raise OutOfBoundsError(controls)
         promise = abs(1 - here.cost(step) / here.cost())
         closing |= iteration >= MAX_ITERATIONS or (share == strictness == 1 and promise < _SETTLED)
         strictness = 1.0 if closing else min(1.0, strictness * (1.0 + 2.0 * share**2))
@@ -108,7 +125,9 @@ def solve(
     raise SolveError(f"The excitations did not converge: the step is off by {here.gap:.2g}.")
 
 
-def _expand(chain: Chain, states: np.ndarray, controls: np.ndarray, strictness: float) -> _Expansion:
+def _expand(
+    chain: Chain, states: np.ndarray, controls: np.ndarray, strictness: float
+) -> _Expansion:
     (count, size), width = states.shape, controls.shape[1]
     nudges = _NUDGE * np.eye(size + width + 1, size + width, -1)
     cases = np.vstack(np.hstack([states, controls[chain.control_of]])[:, None] + nudges)

@@ -17,7 +17,6 @@ from stridegym.core.strides.cycle import GaitCycle
 from stridegym.core.strides.muscular import newton
 from stridegym.core.strides.muscular.intervals import LANDING
 from stridegym.core.strides.muscular.problem import EXCITATIONS, StepProblem
-from stridegym.core.strides.stride import Stride
 from stridegym.core.strides.vectors import split_controls, split_states
 from stridegym.core.strides.weights import Weights
 
@@ -59,10 +58,13 @@ def solve_step(
     return Step(q, v, torques, guess.touchdown, cost, excitations.clip(0.0, 1.0), muscle_states)
 
 
-def strained(stride: Stride) -> list[str]:
-    """The muscles that a stride excites in full, without their sides, the longest first."""
-    frames = (stride.excitations > EXCITATIONS[1] - 0.01).sum(axis=0)
-    names = [stride.model.muscles[i].name for i in np.argsort(-frames, kind="stable") if frames[i]]
+def strained(model: Model, controls: np.ndarray) -> list[str]:
+    """The muscles that are excited in full, without their sides, the longest first.
+
+    Each row of `controls` ends with the excitations.
+    """
+    frames = (controls[:, controls.shape[1] - len(model.muscles) :] > EXCITATIONS[1] - 0.01).sum(0)
+    names = [model.muscles[i].name for i in np.argsort(-frames, kind="stable") if frames[i]]
     return list(dict.fromkeys(name.removeprefix("r_").removeprefix("l_") for name in names))
 
 
