@@ -88,9 +88,11 @@ class Run:
     def _fall(self, scene: Scene) -> Iterator[Scene]:
         model = self.runner.model
         simulator = Simulator(model, terrain=scene.terrain)
-        simulator.set_state(scene.q, np.nan_to_num(self.runner.simulator.v))
+        live = self.runner.simulator
+        muscles = None if scene.activation is None else live.muscle_state
+        simulator.set_state(scene.q, np.nan_to_num(live.v), muscles)
         for _ in range(_LONGEST_FALL):
-            if is_down(model, scene.q, scene.terrain) or self.runner.simulator.mishap:
+            if is_down(model, scene.q, scene.terrain) or live.mishap:
                 break
             try:
                 simulator.advance(np.zeros(len(model.joints)), FRAME)
@@ -100,6 +102,8 @@ class Run:
                 break
             if scene.terrain:
                 scene = replace(scene, sole_normals=simulator.sole_normals)
+            if muscles is not None:
+                scene = replace(scene, activation=simulator.muscle_state[0])
             forces, time = simulator.sole_forces, scene.time + FRAME
             speed = float(simulator.momentum[0] / model.mass)
             yield (
@@ -117,6 +121,7 @@ def _stride_scenes(stride: Stride) -> Iterator[Scene]:
     for frame in itertools.count():
         now = stride.sample(frame / stride.frames)
         scene = Scene(stride.model, now.q, None, now.sole_forces, frame * FRAME, stride.speed)
+        scene = replace(scene, activation=now.activation)
         if stride.terrain:
             normals = np.tile(stride.incline.normal, (2, 1))
             scene = replace(scene, terrain=stride.terrain, sole_normals=normals)

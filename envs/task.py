@@ -148,10 +148,14 @@ def read_task(source: Any) -> dict[str, Any]:
     for name in values.keys() & _SOURCES:
         is_one = name == "terrain" and not lists_terrains(values[name])
         values[name] = [
-            Path(source).parent / item if isinstance(item, str) and Path(item).suffix else item
+            Path(source).parent / item if _is_file_name(item) else item
             for item in ([values[name]] if is_one else choosing.listed(values[name]))
         ]
     return values
+
+
+def _is_file_name(item: Any) -> bool:
+    return isinstance(item, str) and bool(Path(item).suffix) and not Stride.is_builtin_name(item)
 
 
 def _assemble(base: dict[str, Any], keywords: Mapping[str, Any], known: tuple[Term, ...]) -> Setup:

@@ -11,7 +11,7 @@ from stridegym.core.settings import given, merge
 if TYPE_CHECKING:
     from stridegym.core import Stride
 
-STRIDE_HELP = "a stride file, or the speed of a shipped stride"
+STRIDE_HELP = "a stride file, or a shipped stride such as 3.5 or muscular-3.0"
 
 
 def add_arguments(parser: argparse.ArgumentParser, **env: Any) -> None:
@@ -36,12 +36,13 @@ def keywords(args: argparse.Namespace) -> dict[str, Any]:
     if args.terms:
         own = [term for module in args.terms for term in load_terms(module)]
         settings["terms"] = [*listed(settings.get("terms", [])), *own]
-    strides = args.stride and [read_stride(source) for source in args.stride]
+    # A bare speed is left to the task, which knows its body.
+    strides = [float(s) if is_speed(s) else read_stride(s) for s in args.stride or ()] or None
     return settings | given({"task": args.task, "stride": strides})
 
 
 def read_stride(source: str) -> "Stride":
-    """A shipped stride by its speed, or a file."""
+    """A shipped stride by its speed or its name, or a file."""
     from stridegym.core import Stride
 
     return Stride.builtin(float(source)) if is_speed(source) else Stride.load(source)

@@ -5,6 +5,8 @@ In the window, drag the mouse and let go to shove the runner. The keys are shown
 examples:
   stridegym play lqr
   stridegym play lqr --env RunnerSpeed-v0
+  stridegym play lqr --env RunnerMuscle-v0 --stride 3.5
+  stridegym play muscular-3.0
   stridegym play stride.npz --video stride.gif --seconds 3
   stridegym play --pack 6
 """

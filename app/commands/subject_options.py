@@ -36,12 +36,17 @@ def add_arguments(parser: argparse.ArgumentParser, default: str) -> None:
 
 def read(args: argparse.Namespace) -> "Run | Stride":
     """The stride, or the controller in its environment, that the arguments name."""
-    from stridegym.core import profiles
+    from stridegym.core import Stride, profiles
 
     if args.seed < 0:
         raise InputError(f"--seed must be zero or more, not {args.seed}.")
     kind = _archive_kind(args.subject)
-    if kind == "stride" or is_speed(args.subject):
+    if args.subject == "muscular" and not Path(args.subject).exists():
+        raise InputError(
+            "muscular is a body. Give one of its strides, such as muscular-3.0, or a controller, "
+            "as in: lqr --env RunnerMuscle-v0"
+        )
+    if kind == "stride" or is_speed(args.subject) or Stride.is_builtin_name(args.subject):
         _refuse(args, (*_CONTROLLER_FLAGS, "stride"), "a stride, which is shown as it is")
         return read_stride(args.subject)
     if kind == profiles.KIND:

@@ -2,6 +2,8 @@
 
 import dataclasses
 import math
+import os
+import re
 import zlib
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -147,9 +149,19 @@ class Stride:
             )
         return _load_builtin(f"{body}-{speed:.1f}")
 
+    @staticmethod
+    def is_builtin_name(source: object) -> bool:
+        """Whether it is a shipped stride's body and a speed, with a hyphen, and no file's name."""
+        named = re.fullmatch(r"(\w+-)[0-9]+(\.[0-9]+)?", source) if type(source) is str else None
+        is_ours = named and any(name.startswith(named[1]) for name in configs.presets("strides"))
+        return bool(is_ours) and not os.path.exists(str(source))  # noqa: PTH110 (it never raises)
+
     @classmethod
     def load(cls, path: PathLike) -> "Stride":
-        """A stride from `save` or `stridegym solve`."""
+        """A file from `save` or `stridegym solve`, or a shipped one by name: "muscular-3.0"."""
+        if cls.is_builtin_name(path):
+            body, _, speed = str(path).partition("-")
+            return cls.builtin(float(speed), body)
         with open_archive(path, "stride", FORMAT_VERSION) as (header, arrays):
             try:
                 return cls._from_archive(header, arrays)

@@ -52,10 +52,15 @@ class Part(NamedTuple):
 
 def figure(model: Model, q: ArrayLike) -> list[Part]:
     """The body's parts in world coordinates, from the farthest to the nearest."""
-    colors, corners, owners, starts = _template(model)
+    colors, corners, owners, starts, _ = _template(model)
     placed = pose(model, q)
     world = placed.origins[owners] + rotate(placed.angles[owners], corners)
     return [Part(*part) for part in zip(colors, np.split(world, starts), strict=True)]
+
+
+def depths(model: Model) -> tuple[int, ...]:
+    """Of each of `figure`'s parts, on the scale of `depth`."""
+    return _template(model)[-1]
 
 
 def disc(center: ArrayLike, radius: float) -> np.ndarray:
@@ -64,27 +69,27 @@ def disc(center: ArrayLike, radius: float) -> np.ndarray:
 
 
 @functools.lru_cache(maxsize=8)
-def _template(model: Model) -> tuple[list[Color], np.ndarray, np.ndarray, np.ndarray]:
-    """Every part's colour; all corners, and the segment of each; where each part starts."""
+def _template(model: Model) -> tuple[list[Color], np.ndarray, np.ndarray, np.ndarray, tuple]:
+    """Each part's colour; all corners, and the segment of each; each part's start and depth."""
     layered = [
-        (_depth(segment) + lift, index, part)
+        (depth(segment) + lift, index, part)
         for index, segment in enumerate(model.segments)
         for lift, part in _parts(model, segment)
     ]
     layered.sort(key=lambda entry: entry[0])
-    _, indices, parts = zip(*layered, strict=True)
+    layers, indices, parts = zip(*layered, strict=True)
     far = [model.segments[index].name.startswith("l_") for index in indices]
     colors = [palette.shaded(p.color) if f else p.color for p, f in zip(parts, far, strict=True)]
     counts = [len(part.outline) for part in parts]
     corners = np.concatenate([part.outline for part in parts])
-    return colors, corners, np.repeat(indices, counts), np.cumsum(counts)[:-1]
+    return colors, corners, np.repeat(indices, counts), np.cumsum(counts)[:-1], layers
 
 
 def _kind(segment: Segment) -> str:
     return segment.name.removeprefix("r_").removeprefix("l_")
 
 
-def _depth(segment: Segment) -> int:
+def depth(segment: Segment) -> int:
     """Arms lie outside legs, and legs outside the trunk. Larger is nearer."""
     side = {"r_": 1, "l_": -1}.get(segment.name[:2], 0)
     return side * (20 if _kind(segment) in ("upper_arm", "forearm") else 10)
@@ -141,8 +146,8 @@ def _head(model: Model, head: Segment, size: float) -> list[tuple[int, Part]]:
     neck = np.array([(0.1, 0.054, 0.046), (0.5, 0.044, 0.040), (0.9, 0.05, 0.04)]) * (1, size, size)
     return [
         (0, Part(palette.SKIN, shoulders + _limb(middle - shoulders, neck))),
-        (16, Part(palette.SKIN, middle + size * _rounded(_FACE))),
-        (16, Part(palette.HAIR, middle + size * _rounded(_HAIR))),
+        (16, Part(palette.SKIN, middle + size * rounded(_FACE))),
+        (16, Part(palette.HAIR, middle + size * rounded(_HAIR))),
     ]
 
 
@@ -160,7 +165,7 @@ def _shoe(sole: Sole, toe: float) -> list[Part]:
     # The laces run down toward the ball of the foot, and the toe box follows the sole up.
     vamp = inner[[10, 13, 15]] + toe * np.array([(0.0, 0.3), (-0.02, 0.17), (0.0, 0.07)])
     heel = int(np.argmax(outer[:, 1] < -0.2 * toe))  # the rest of a steep arc is inside the heel
-    top = _rounded([outer[heel], *collar, *vamp, outer[-1]], closed=False)
+    top = rounded([outer[heel], *collar, *vamp, outer[-1]], closed=False)
     return [
         Part(palette.SHOE, np.concatenate([top, outer[heel:][::-1]])),
         Part(palette.SOLE, np.concatenate([outer, inner[::-1]])),
@@ -172,7 +177,7 @@ def _limb(end: np.ndarray, sections: np.ndarray, flat: int | None = None) -> np.
     length = math.hypot(*end)
     along = end / length
     forward = np.array([along[1], -along[0]]) * (1 if along[1] > 0 else -1)
-    place, behind, ahead = _rounded(sections, closed=False).T
+    place, behind, ahead = rounded(sections, closed=False).T
     front = np.column_stack([place * length, ahead])
     back = np.column_stack([place * length, -behind])
 
@@ -185,7 +190,7 @@ def _limb(end: np.ndarray, sections: np.ndarray, flat: int | None = None) -> np.
     return outline @ np.array([along, forward])
 
 
-def _rounded(corners: ArrayLike, closed: bool = True) -> np.ndarray:
+def rounded(corners: ArrayLike, closed: bool = True) -> np.ndarray:
     """A smooth curve from a coarse one, by Chaikin's corner cutting."""
     points = np.asarray(corners, dtype=float)
     for _ in range(2):

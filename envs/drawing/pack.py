@@ -7,7 +7,8 @@ import pygame
 
 from stridegym.core.synergies.network import spread
 from stridegym.envs.drawing import palette, pen
-from stridegym.envs.drawing.figure import disc, figure
+from stridegym.envs.drawing.elements import whole_figure
+from stridegym.envs.drawing.figure import disc
 from stridegym.envs.drawing.stage import Camera, draw_scene
 from stridegym.envs.pack import PackScene
 from stridegym.envs.scene import Scene
@@ -34,7 +35,8 @@ def draw(surface: pygame.Surface, scene: Scene) -> None:
     if not isinstance(scene, PackScene):
         return
     for member, phase, place in zip(scene.members, scene.phases, scene.places, strict=True):
-        parts = [] if member.q is scene.q else figure(member.model, member.q)
+        is_drawn = member.q is scene.q
+        parts = [] if is_drawn else whole_figure(member.model, member.q, member.activation)
         shapes = [*parts, *_dial(np.array([member.q[0], 1.25 * member.model.height]), phase)]
         pen.fill(surface, [(color, 1.0, camera.pixels(outline)) for color, outline in shapes])
         pen.fill(surface, [(palette.BLUE, 1.0, camera.pixels(_MARK + np.array([place, 0.0])))])

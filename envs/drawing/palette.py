@@ -28,6 +28,12 @@ PUSH = PURPLE
 SCAN = GREEN
 ALERT = (178, 70, 0)
 
+RELAXED, WORKING, ACTIVE = (250, 226, 212), (240, 96, 84), (176, 8, 48)
+MUSCLE_EDGE = (110, 30, 44)
+TENDON = (252, 246, 236)
+SPRING = GREEN
+SLACK = (128, 200, 178)
+
 
 def mix(color: Color, other: Color, share: float) -> Color:
     """`color` moved a share of the way to `other`."""
@@ -35,6 +41,13 @@ def mix(color: Color, other: Color, share: float) -> Color:
     return red, green, blue
 
 
-def shaded(color: Color) -> Color:
+def shaded(color: Color, share: float = 0.36) -> Color:
     """The same material on the far side of the body."""
-    return mix(color, (30, 24, 44), 0.36)
+    return mix(color, (30, 24, 44), share)
+
+
+def of_activation(activation: float) -> Color:
+    """A muscle's, which darkens from 0 to 1: quickest at first, where most of running is."""
+    if activation < 0.3:
+        return mix(RELAXED, WORKING, max(activation, 0.0) / 0.3)
+    return mix(WORKING, ACTIVE, (activation - 0.3) / 0.7 if activation < 1 else 1.0)

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from stridegym.core.body.model import Model
 from stridegym.core.kinematics import contact_points, pose
 from stridegym.envs.drawing import palette, pen
+from stridegym.envs.drawing.elements import whole_figure
 from stridegym.envs.drawing.figure import disc, figure
 from stridegym.envs.drawing.ground import draw_ground, draw_scan
 from stridegym.envs.scene import Scene
@@ -69,7 +70,8 @@ def draw_scene(
     shapes: list[pen.Shape] = []
     if scene.ghost is not None:
         shapes += [(palette.GHOST, 0.24, p.outline) for p in figure(scene.model, scene.ghost)]
-    shapes += [(part.color, 1.0, part.outline) for part in figure(scene.model, scene.q)]
+    body = whole_figure(scene.model, scene.q, scene.activation)
+    shapes += [(part.color, 1.0, part.outline) for part in body]
     if scene.model.base == "pinned":
         shapes.append((palette.PAPER, 1.0, disc(scene.model.anchor, 4 / camera.scale)))
     forces, push = _force_arrows(scene), _push_arrow(scene)
@@ -145,6 +147,7 @@ def _draw_readouts(surface: pygame.Surface, scene: Scene, size: float) -> None:
         "ground force": (palette.FORCE, scene.sole_forces is not None and scene.model.soles),
         "scan": (palette.SCAN, scene.scan is not None),
         "push": (palette.PUSH, scene.push is not None),
+        "spring": (palette.SPRING, scene.model.springs),
     }
     for label, (color, shown) in legend.items():
         if shown:
@@ -153,3 +156,12 @@ def _draw_readouts(surface: pygame.Surface, scene: Scene, size: float) -> None:
             swatch = (left, box.centery - 0.35 * size, 0.7 * size, 0.7 * size)
             pygame.draw.rect(surface, color, swatch, border_radius=2)
             top = box.bottom
+    if scene.model.muscles and scene.activation is not None:
+        _draw_activation_scale(surface, left, top + 0.3 * size, size)
+
+
+def _draw_activation_scale(surface: pygame.Surface, left: float, top: float, size: float) -> None:
+    box = pen.write(surface, "activation, 0 to 1", 0.9 * size, palette.MUTED, topleft=(left, top))
+    for x in range(box.width):
+        column = (box.left + x, box.bottom + 2, 1, 0.5 * size)
+        surface.fill(palette.of_activation(x / box.width), column)
