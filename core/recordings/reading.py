@@ -1,5 +1,6 @@
 """The one path from a file of any format to a gait cycle."""
 
+from contextlib import suppress
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 from stridegym.core.errors import InputError, unknown
 from stridegym.core.files import PathLike
 from stridegym.core.recordings.cycle.analysis import Analysis, analyse
+from stridegym.core.recordings.cycle.checks import StrideTimeError
 from stridegym.core.recordings.cycle.phase import find_strides
 from stridegym.core.recordings.cycle.plane import SideView, side_view
 from stridegym.core.recordings.figure.joint_angles import angle_columns, figure_from_angles
@@ -23,8 +25,9 @@ from stridegym.core.recordings.options import Options
 from stridegym.core.recordings.signals import smooth
 
 _ANY_RATE = 100.0  # the timing of a standing trial does not matter
-_AMC_RATES = (120.0, 60.0, 30.0, 240.0)
-_USUAL_STRIDE = 0.75  # s
+_SKELETON_RATES = (120.0, 60.0, 30.0, 240.0)
+_USUAL_STRIDE, _SLOW_MOTION = 0.75, 1.3  # s
+_FITS = "{:g} Hz fits a running stride (--rate)."
 
 
 def read_cycle(
@@ -60,11 +63,26 @@ def read_cycle(
     with blame(path):
         points = read_points(path, options, notes)
         _require_body(points, names)
-        rate = options.rate or points.rate
-        if rate is None and Path(path).suffix.lower() == ".amc":
-            rate = _amc_rate(points, names, options, notes)
-        view = _view(points, standing, checked_rate(rate), names, options, notes)
-        return analyse(view, Path(path).name, options, notes)
+
+        def at(rate: float | None, notes: list[str]) -> Analysis:
+            view = _view(points, standing, checked_rate(rate), names, options, notes)
+            return analyse(view, Path(path).name, options, notes)
+
+        if options.rate or not points.rest:
+            return at(options.rate or points.rate, notes)
+        if points.rate is None:
+            rate = _usual_rate(_frames_a_stride(points, names, options))
+            return at(rate, [*notes, f"The file states no frame rate; {_FITS.format(rate)}"])
+        try:
+            return at(points.rate, [*notes])
+        except StrideTimeError as error:
+            # Converters of skeletons often write their own default instead of the true rate.
+            if error.period > _SLOW_MOTION and options.window is options.strikes is None:
+                rate = _usual_rate(error.period * points.rate)
+                slow = f"At the stated {points.rate:g} Hz a stride takes {error.period:.2f} s"
+                with suppress(InputError):
+                    return at(rate, [*notes, f"{slow}; {_FITS.format(rate)}"])
+            raise
 
 
 def _require_body(points: Points, mapping: Mapping) -> None:
@@ -98,12 +116,13 @@ def _view(
     return side_view(figure, options, notes)
 
 
-def _amc_rate(points: Points, mapping: Mapping, options: Options, notes: list[str]) -> float:
-    """The usual rate at which the strides last as long as a runner's."""
-    trial = _AMC_RATES[0]
+def _frames_a_stride(points: Points, mapping: Mapping, options: Options) -> float:
+    trial = _SKELETON_RATES[0]
     view = _view(points, None, trial, mapping, replace(options, window=None), [])
     signals = {name: smooth(own, trial, 2 * options.cutoff) for name, own in view.signals.items()}
-    frames = find_strides(signals, view.times).period * trial
-    rate = min(_AMC_RATES, key=lambda rate: abs(np.log(frames / rate / _USUAL_STRIDE)))
-    notes.append(f"AMC files state no frame rate; {rate:g} Hz fits a running stride (--rate).")
-    return rate
+    return find_strides(signals, view.times).period * trial
+
+
+def _usual_rate(frames: float) -> float:
+    """The usual rate at which a stride of so many frames lasts as long as a runner's."""
+    return min(_SKELETON_RATES, key=lambda rate: abs(np.log(frames / rate / _USUAL_STRIDE)))

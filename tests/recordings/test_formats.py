@@ -16,6 +16,7 @@ from recordings.writers import (
     write_deepmimic,
     write_mot,
     write_mvnx,
+    write_trc,
 )
 
 from stridegym.core.errors import InputError
@@ -105,6 +106,31 @@ def test_bvh_frame_time_that_was_rounded(tmp_path, rate, text):
     path = write_bvh(tmp_path / "run.bvh", Trial(rate=rate))
     path.write_text(path.read_text().replace(f"Time: {1 / rate:.6f}", f"Time: {text}"))
     assert read_cycle(path).cycle.period == pytest.approx(STRIDE.period, rel=0.002)
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [("Time: 0.008333", "Time: 0.033333"), ("Frame Time: 0.008333", ""), ("MOTION", "")],
+)
+def test_bvh_with_a_false_frame_time_or_a_line_missing(tmp_path, old, new):
+    path = write_bvh(tmp_path / "run.bvh", Trial(rate=120))
+    path.write_text(path.read_text().replace(old, new))
+    analysis = read_cycle(path)
+    assert analysis.cycle.period == pytest.approx(STRIDE.period, rel=0.005)
+    assert says(analysis, "120 Hz fits a running stride") == (old != "MOTION")
+    with pytest.raises(InputError, match="A stride takes"):
+        read_cycle(path, rate=30)
+
+
+def test_trc_with_unnamed_markers_after_the_named_ones(tmp_path):
+    path = write_trc(tmp_path / "run.trc", Trial())
+    lines = path.read_text().split("\n")
+    lines[50] += "\t1.5\t2.5\t3.5\t"
+    path.write_text("\n".join(lines))
+    assert error_degrees(read_cycle(path).cycle) < 1.0
+    path.write_text(path.read_text().replace("\t3.5\t\n", "\n"))
+    with pytest.raises(InputError, match="Line 51 has"):
+        read_cycle(path)
 
 
 def test_columns_that_are_not_used_cannot_fail(tmp_path):

@@ -100,7 +100,7 @@ def test_a_skeleton_without_telling_names_is_read_by_its_shape(tmp_path, seed):
     np.testing.assert_allclose(analysis.cycle.angles, expected.angles, atol=0.01)
 
 
-@pytest.mark.parametrize("unknown", ["KNE", "ANK", "PSI", "KNE|ANK|PSI"])
+@pytest.mark.parametrize("unknown", ["KNE", "ANK", "PSI", "KNE|ANK|PSI", "KNE|ANK|HEE|TOE"])
 def test_markers_without_telling_names_are_read_by_their_motion(tmp_path, unknown):
     trial = Trial(noise=0.001)
     markers = trial.plug_in_gait() | trial.clusters()
@@ -111,6 +111,46 @@ def test_markers_without_telling_names_are_read_by_their_motion(tmp_path, unknow
     assert says(analysis, "markers' motion")
     assert error_degrees(analysis.cycle) < 1.0
     assert analysis.lengths["shank"] == pytest.approx(LENGTHS["shank"], abs=0.015)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_markers_that_are_only_numbered_are_read_by_their_places(tmp_path, seed):
+    trial = Trial.random(seed)
+    paths = [*(trial.plug_in_gait() | trial.clusters()).values()]
+    paths += [0 * trial.hip + corner for corner in ([1, 0, 0.4], [-1, 0, 0.4])]  # on the floor
+    markers = {f"M{100 + n}": paths[i] for n, i in enumerate(trial.rng.permutation(len(paths)))}
+    analysis = read_cycle(write_trc(tmp_path / "run.trc", trial, markers), height=HEIGHT)
+    assert says(analysis, "markers' places")
+    assert error_degrees(analysis.cycle, LEGS) < 1.5
+
+
+def test_seventeen_points_in_another_order_are_not_taken_for_cocos(tmp_path):
+    trial = Trial()
+    joints = trial.joints()
+    parts = ("hip", "knee", "ankle", "toe", "shoulder", "elbow", "wrist")
+    paths = [trial.hip, *(joints[f"{s}_{part}"] for s in "rl" for part in parts)]
+    paths += [joints["neck"], trial.on("head", joints["neck"], 0, 0.2, 0)]
+    markers = {f"joint{n}": path for n, path in enumerate(paths)}
+    analysis = read_cycle(write_trc(tmp_path / "run.trc", trial, markers))
+    assert not says(analysis, "COCO") and error_degrees(analysis.cycle, LEGS[:2]) < 1.5
+
+
+def test_a_hip_marker_down_the_thigh_gives_way_to_the_pelvis(tmp_path):
+    trial = Trial()
+    markers, joints = trial.plug_in_gait(), trial.joints()
+    for s, out in SIDES.items():
+        markers[f"{s}.Hip"] = trial.on(f"{s}_thigh", joints[f"{s}_hip"], 0, -0.14, 0.08 * out)
+    analysis = read_cycle(write_trc(tmp_path / "run.trc", trial, markers))
+    assert says(analysis, "too far from the hip")
+    assert analysis.lengths["thigh"] == pytest.approx(LENGTHS["thigh"], abs=0.01)
+
+
+def test_a_standing_trial_without_a_leg_is_passed_over(tmp_path):
+    trial, still = Trial(), Trial(noise=0.001).stand_still()
+    upper = {name: own for name, own in still.plug_in_gait().items() if "KNE" not in name}
+    static = write_trc(tmp_path / "static.trc", still, upper)
+    analysis = read_cycle(write_trc(tmp_path / "run.trc", trial), static=static)
+    assert says(analysis, "--static trial is not used") and error_degrees(analysis.cycle) < 1.0
 
 
 def test_a_marker_seen_seldom_or_hidden_for_long_costs_nothing(tmp_path):

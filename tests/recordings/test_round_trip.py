@@ -165,7 +165,8 @@ def test_foot_is_levelled_when_the_heel_marker_sits_high(tmp_path):
 def test_mapping_names_points_and_flips_columns(tmp_path):
     mapping = tmp_path / "names.toml"
     columns = {n.replace("hip", "hanche"): own for n, own in position_columns(Trial()).items()}
-    path = write_columns(tmp_path / "run.csv", columns)
+    flat = {name: own for name, own in columns.items() if not name.endswith("_z")}
+    path = write_columns(tmp_path / "run.csv", flat)  # with depth, its place tells the hip
     with pytest.raises(InputError, match=r"for the hip.*--mapping"):
         read_cycle(path)
     mapping.write_text('[Points]\nR_Hip = "Right_Hanche"\nl_hip = ["left_hanche"]', "utf-16")

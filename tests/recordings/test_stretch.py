@@ -117,6 +117,38 @@ def test_jumping_and_galloping_are_named(tmp_path, lag, message):
         read_cycle(write_columns(tmp_path / "run.csv", columns))
 
 
+def test_cycling_is_named(tmp_path):
+    times, columns = np.arange(300) / 100, {}
+    for side, turn in (("right", 0.0), ("left", np.pi)):
+        ankle = 0.2 - 0.65j + 0.17 * np.exp(1j * (turn - 10 * times))
+        knee = 0.44 * np.exp(1j * (np.angle(ankle) + np.arccos(np.abs(ankle) / 0.88)))
+        for name, path in (("hip", 0 * knee), ("knee", knee), ("ankle", ankle)):
+            columns |= {f"{side}_{name}_x": path.real, f"{side}_{name}_y": path.imag + 1}
+    with pytest.raises(InputError, match="cycling"):
+        read_cycle(write_columns(tmp_path / "ride.csv", {"time": times, **columns}))
+
+
+def test_a_long_trial_without_steps_is_not_called_cut_short(tmp_path):
+    columns = angle_columns(Trial(rate=300, strides=0.4))
+    with pytest.raises(InputError, match=r"repeat no step in 2\.8 s"):
+        read_cycle(write_columns(tmp_path / "run.csv", columns | {"time": 10 * columns["time"]}))
+
+
+def test_the_run_is_found_after_a_long_crouch_in_blocks(tmp_path):
+    columns = position_columns(Trial(rate=50, strides=2))
+    columns = {name: np.pad(own, (400, 0), mode="edge") for name, own in columns.items()}
+    columns["time"] = np.arange(len(columns["time"])) / 50
+    tilt = np.exp(-1j * np.interp(columns["time"], [7.5, 8.0], [0.9, 0.0]))
+    sway = 0.02 * np.sin(5 * np.minimum(columns["time"], 8.0))
+    hip = columns["right_hip_x"] + 1j * columns["right_hip_y"]
+    for name in [name[:-2] for name in columns if name.endswith("_x")]:
+        path = hip + sway + (columns[f"{name}_x"] + 1j * columns[f"{name}_y"] - hip) * tilt
+        columns[f"{name}_x"], columns[f"{name}_y"] = path.real, path.imag
+    analysis = read_cycle(write_columns(tmp_path / "run.csv", columns))
+    assert says(analysis, "Up is +y")
+    assert analysis.cycle.speed == pytest.approx(STRIDE.speed, rel=0.02)
+
+
 @pytest.mark.parametrize("make", [position_columns, angle_columns])
 @pytest.mark.parametrize("held", [(0, 1), (0, 200), (30, 30)])
 def test_a_pose_held_at_either_end_is_dropped(tmp_path, make, held):

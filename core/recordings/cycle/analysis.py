@@ -83,6 +83,7 @@ def analyse(view: SideView, source: str, options: Options, notes: list[str]) -> 
         del curves["hip_y"]
         signals["hip_y"] = np.full(len(view.times), np.nan)
     if not options.gait:
+        checks.check_sweep(leg.ankle_x, leg.ankle_y)
         flight.refuse_walking(leg, curves.get("hip_y"), middle)
     checks.check_period(strides.period, options.gait == "run")
     checks.check_posture(_angles(curves, phases))

@@ -5,20 +5,38 @@ import numpy as np
 from stridegym.core.body.anatomy import SEGMENTS
 from stridegym.core.errors import InputError
 from stridegym.core.recordings.cycle.average import Curve
-from stridegym.core.recordings.cycle.flight import LONGEST_STRIDE
-from stridegym.core.recordings.cycle.phase import Strides
+from stridegym.core.recordings.cycle.phase import LONGEST_STRIDE, Strides
 
 _SHORTEST_STRIDE = 0.35  # s
+_ROUND = 0.9  # the height of the ankle's path over its length; up to 0.76 was seen in running
 UNLIKE = 0.5  # how far the legs may be from their mean cycle, as a share of its own variation
+
+
+class StrideTimeError(InputError):
+    """The strides take too long or too little time to be running's."""
+
+    period = np.nan  # s
 
 
 def check_period(period: float, is_running: bool) -> None:
     """Refuse a stride time that points to a wrong frame rate. `is_running` allows a slower one."""
     if not _SHORTEST_STRIDE <= period <= LONGEST_STRIDE * (2 if is_running else 1):
-        raise InputError(
+        error = StrideTimeError(
             f"A stride takes {period:.2f} s, where running takes {_SHORTEST_STRIDE} to "
             f"{LONGEST_STRIDE} s. Check --rate and --strikes; slow motion needs the rate at which "
             "it was filmed. If the run is so slow, give --gait run."
+        )
+        error.period = period
+        raise error
+
+
+def check_sweep(ankle_x: Curve, ankle_y: Curve) -> None:
+    """Refuse a foot whose path is not much longer than it is high."""
+    phases = np.arange(100) / 100
+    if np.ptp(ankle_y(phases)) > _ROUND * np.ptp(ankle_x(phases)):
+        raise InputError(
+            "The feet go up and down as far as back and forth, as in cycling or on the spot, so "
+            "this is not forward running. Check --forward, or read it as it is with --gait run."
         )
 
 

@@ -11,7 +11,6 @@ from stridegym.core.recordings.cycle.average import Curve
 from stridegym.core.recordings.cycle.contact import Leg
 from stridegym.core.recordings.signals import typical
 
-LONGEST_STRIDE = 1.1  # s, of the slowest jog
 NO_FLIGHT = 0.5  # the share of a stride for which each foot is planted, from which on it is a walk
 
 _NEAR = (0.4, 0.55)  # the same share, between which it may be either

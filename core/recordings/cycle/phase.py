@@ -13,6 +13,7 @@ _WORST_MISMATCH = 0.5  # between steps, as a share of the legs' own variation
 _FEWEST_FRAMES = 6
 _LONGEST_LAG = 4.0  # s
 
+LONGEST_STRIDE = 1.1  # s, of the slowest jog
 TOO_SHORT = (
     "It is cut short: it must show both legs for a whole step, or one leg for a whole stride. "
     "Use a longer trial or --window, or give the right touchdowns with --strikes."
@@ -80,11 +81,22 @@ def find_strides(signals: dict[str, np.ndarray], times: np.ndarray) -> Strides:
     if period is None and len(marks) == 2:
         return _between(marks, times, swing)
     if period is None:
-        raise InputError(TOO_SHORT)
+        raise InputError(_without_steps(is_seen(right - left), times))
     near &= is_seen(right) | is_seen(left)
     phase = (times - times[near].mean()) / period
     first, last = np.clip(phase[near][[0, -1]], -1.6, 1.6)
     return Strides(phase, (first, last), period)
+
+
+def _without_steps(seen: np.ndarray, times: np.ndarray) -> str:
+    """Why no step was found, given the frames that show both legs."""
+    longest = np.diff(runs(seen)).max(initial=0) * (times[1] - times[0])
+    if longest < LONGEST_STRIDE:
+        return TOO_SHORT
+    return (
+        f"The legs repeat no step in {longest:.1f} s, so this is not running. Give a running "
+        "trial, or check --rate if it is slow motion."
+    )
 
 
 def strides_from_strikes(

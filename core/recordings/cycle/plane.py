@@ -50,7 +50,7 @@ def side_view(figure: Figure, options: Options, notes: list[str]) -> SideView:
     hip = _between(stick.both(joints, "hip"))
     if is_seen(stick.spans(joints, "hip", "ankle")).sum() < 8:
         raise InputError("Hardly a frame shows a whole leg. Use a longer or more complete trial.")
-    up = stick.axis_vector(_up_axis(figure, options, notes))
+    up = stick.axis_vector(_up_axis(figure, hip, options, notes))
     forward = _heading(figure, hip, up, options, notes)
 
     def ahead(vectors: np.ndarray) -> np.ndarray:
@@ -98,8 +98,10 @@ def side_view(figure: Figure, options: Options, notes: list[str]) -> SideView:
     )
 
 
-def _up_axis(figure: Figure, options: Options, notes: list[str]) -> str:
-    legs = stick.upward(figure.joints)
+def _up_axis(figure: Figure, hip: np.ndarray, options: Options, notes: list[str]) -> str:
+    legs, travel = stick.upward(figure.joints), np.diff(hip[is_seen(hip)][[0, -1]], axis=0)[0]
+    if np.linalg.norm(travel) > 2 * stick.leg_length(figure.joints):  # as a starter's legs trail
+        legs = stick.unit(legs - stick.unit(travel) * (legs @ stick.unit(travel)))
     name = figure.up or options.up or stick.nearest_axis(legs)
     if not legs @ stick.axis_vector(name) > np.cos(np.radians(35)):
         raise InputError(

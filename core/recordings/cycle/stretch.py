@@ -6,7 +6,7 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from stridegym.core.recordings.cycle import checks, flight
-from stridegym.core.recordings.cycle.phase import Strides
+from stridegym.core.recordings.cycle.phase import LONGEST_STRIDE, Strides
 from stridegym.core.recordings.signals import typical
 
 _STEP = 0.25  # of a stride, between the starts of the strides that are compared
@@ -72,7 +72,7 @@ def steady_stretch(
     measures = _measure(np.linspace(first, last - 1, count), strides.phase, signals, times)
     usable, reasons = np.ones(count, bool), []
     flies = median_filter(np.nan_to_num(measures.planted), 5, mode="nearest") < flight.NO_FLIGHT
-    flies &= (measures.duration < flight.LONGEST_STRIDE) & (measures.bend > _RUNNING_BEND)
+    flies &= (measures.duration < LONGEST_STRIDE) & (measures.bend > _RUNNING_BEND)
     sweeps = (measures.sweep > _SLOWEST) & (measures.duration > _QUICKEST)
     for reason, passes in (
         ("has gaps", measures.seen >= _SEEN),

@@ -24,7 +24,7 @@ def without_padding(
     if len(moving) < 4:
         return points
     first, last = moving[0], moving[-1] + 1
-    if held := first + len(steps) - last:
+    if held := np.isfinite(steps[:first]).sum() + np.isfinite(steps[last:]).sum():
         notes.append(f"Left out {held} frames that repeat the first or last pose.")
     for end, own in (("first", steps[first:last]), ("last", steps[first:last][::-1])):
         if own[0] > _APART * np.nanmax(own[1:_NEARBY], initial=np.inf if len(own) < 4 else 0.0) > 0:

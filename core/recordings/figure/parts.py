@@ -1,11 +1,12 @@
 """Which of a file's points give each part of the body: by name, by hierarchy, or by motion."""
 
+from collections.abc import Container
 from itertools import pairwise
 
 import numpy as np
 
 from stridegym.core.errors import InputError, unknown
-from stridegym.core.recordings.figure import hierarchy, plates, stick, unnamed
+from stridegym.core.recordings.figure import hierarchy, places, plates, stick, unnamed
 from stridegym.core.recordings.figure.landmarks import locate
 from stridegym.core.recordings.figure.mapping import Mapping
 from stridegym.core.recordings.figure.names import Index, Sources, numbered
@@ -25,12 +26,15 @@ Paths = dict[str, np.ndarray]
 _LEG = ("hip", "knee", "ankle")
 _PELVIS = ("r_asis", "l_asis", "r_psis", "l_psis")
 _STATIC_HINT = "If the legs carry only clusters, give the standing trial with --static. "
+_UNUSED_STATIC = "Nor was a whole leg in the standing trial of --static. "
 _LOOSE = 0.4  # of a bone's length, by which it cannot range
+_ASTRAY = 0.8  # the same in video, which is noisy
+_MISPLACED = 0.2  # of the thigh's length
 _SELDOM = 0.12  # of the frames that show a usual point; as a marker that was taken off or fell
 
 
 def find_sources(points: Points, mapping: Mapping, notes: list[str]) -> Sources:
-    """Which points give each part, as far as their names or a skeleton's shape tell."""
+    """Which points give each part, as far as names, a skeleton's shape or their places tell."""
     counts = {name: is_seen(path).sum() for name, path in points.paths.items()}
     least = _SELDOM * np.percentile(list(counts.values()) or [0], 75)
     mapped = {Index(counts).find(name) for names in mapping.points.values() for name in names}
@@ -47,15 +51,28 @@ def find_sources(points: Points, mapping: Mapping, notes: list[str]) -> Sources:
             notes.append(f"Told from the skeleton's shape: {listed(found, 16)} (--mapping).")
         return sources
     if _has_leg(as_markers, _LEG[1:]) or any(part in as_markers for part in _PELVIS):
-        return _believed(as_markers, usable, points.paths, mapping, notes)
-    if _has_leg(as_bones | given, _LEG[1:]):
-        return as_bones | given
-    tool, labels = numbered(points.paths)
-    if tool:
-        notes.append(f"The points are taken to be numbered as {tool}'s are (--mapping).")
+        sources = _believed(as_markers, usable, points.paths, mapping, notes)
+        sources = _without_false_hips(sources, points.paths, mapping, notes)
+    elif _has_leg(as_bones | given, _LEG[1:]):
+        sources = as_bones | given
+    else:
+        sources = as_markers | _counted(points.paths, notes) | given
+    placed = places.by_place({name: points.paths[name] for name in usable}, sources)
+    if found := [f"{part} at {' and '.join(own)}" for part, own in placed.items()]:
+        notes.append(f"Told from the markers' places: {listed(found, 16)} (--mapping).")
+    return sources | placed
+
+
+def _counted(paths: Paths, notes: list[str]) -> Sources:
+    """The parts of a pose tool that numbers its points, if they then move as a leg's."""
+    tool, labels = numbered(paths)
     names = {label: name for name, label in labels.items()}
     counted = Index(names).match(MARKERS, {}).items()
-    return as_markers | {part: tuple(names[n] for n in own) for part, own in counted} | given
+    sources = {part: tuple(names[n] for n in own) for part, own in counted}
+    if not tool or _strain(sources, paths) > _ASTRAY:
+        return {}
+    notes.append(f"The points are taken to be numbered as {tool}'s are (--mapping).")
+    return sources
 
 
 def _believed(
@@ -76,6 +93,20 @@ def _believed(
             notes.append(f"{listed(doubted)} do not move as the {joint}, and are not used.")
             return other
     return sources
+
+
+def _without_false_hips(
+    sources: Sources, paths: Paths, mapping: Mapping, notes: list[str]
+) -> Sources:
+    """The sources, but for a "hip" that is well above or below where the pelvis has that joint."""
+    hips = {f"{side}_hip" for side in SIDES} & sources.keys() - mapping.points.keys()
+    rest = {part: own for part, own in sources.items() if part not in hips}
+    named, placed = locate(paths, sources), locate(paths, rest)
+    if not abs(stick.length(named, "thigh") / stick.length(placed, "thigh") - 1) > _MISPLACED:
+        return sources
+    doubted = listed([name for part in sorted(hips) for name in sources[part]])
+    notes.append(f"{doubted} are too far from the hip, and are not used (--mapping).")
+    return rest
 
 
 def _strain(sources: Sources, paths: Paths) -> float:
@@ -104,9 +135,10 @@ def locate_parts(
         pose = _apply_standing(parts, sources, paths, static, mapping, notes)
     elif points.rest:
         pose = locate({name: place[None] for name, place in points.rest.items()}, sources)
-    elif not all(f"{side}_{joint}" in parts for side in SIDES for joint in _LEG):
+    if not points.rest and not all(f"{s}_{joint}" in parts for s in SIDES for joint in _LEG):
         parts = _with_unnamed(parts, paths, sources, notes)
-    _require_leg(parts, list(points.paths), "" if points.rest or static else _STATIC_HINT)
+    hint = "" if points.rest or pose else _UNUSED_STATIC if static else _STATIC_HINT
+    _require_leg(parts, list(points.paths), hint)
     if not points.rest and (feet := plates.feet(parts, _unused(paths, sources))):
         notes.append("The feet turn as the markers on them do, as none is named a toe (--mapping).")
         parts |= feet
@@ -118,7 +150,7 @@ def _unused(paths: Paths, sources: Sources) -> Paths:
     return {name: path for name, path in paths.items() if name not in used}
 
 
-def _has_leg(parts: Sources, joints: tuple[str, ...]) -> bool:
+def _has_leg(parts: Container[str], joints: tuple[str, ...]) -> bool:
     return any(all(f"{side}_{joint}" in parts for joint in joints) for side in SIDES)
 
 
@@ -129,7 +161,7 @@ def _with_unnamed(parts: Paths, paths: Paths, sources: Sources, notes: list[str]
         parts = locate(parts | back, {name: (name,) for name in parts | back})
         origins.append("the sacrum")
     joints, more = unnamed.leg_joints(parts, others)
-    if between := plates.joints_between(parts | joints, others):
+    if between := plates.joints_between(parts | joints, paths):
         joints |= between
         more.append(f"{', '.join(between)} where the segments' plates turn about each other")
     if origins := origins + more:
@@ -145,7 +177,9 @@ def _apply_standing(
     index = Index(paths)
     standing = standing_pose(static.paths)
     pose = locate(standing, own_sources)
-    _require_leg(pose, list(standing), "This is about the standing trial of --static. ")
+    if not (_has_leg(pose, _LEG) and stick.leg_length(pose) > 0):
+        notes.append("The --static trial is not used, as its names show no whole leg (--mapping).")
+        return {}
     ankles = stick.both(locate(static.paths, own_sources), "ankle")
     if max(spread(column) for column in ankles[0].T) > 0.3 * stick.leg_length(pose):
         raise InputError("The feet move in the --static trial. Give one of quiet standing.")

@@ -16,8 +16,8 @@ from stridegym.core.recordings.signals import is_seen, typical
 Paths = dict[str, np.ndarray]
 
 # In shares of the leg's reach, from the hip to the heel.
-_FIXED = 0.015  # the scatter of the distance between two points of a segment
-_HINGED = 0.03  # and of that between the heel and the shank, across the ankle
+_FIXED = 0.02  # the scatter of the distance between two points of a segment
+_HINGED = 0.04  # and of that between the heel and the shank, across the ankle
 _ON_SHANK = (0.15, 0.58)  # from the heel
 _AT_KNEE = (0.42, 0.58)  # from the hip, and from the heel
 _AT_ANKLE = 0.14  # from the heel, at most

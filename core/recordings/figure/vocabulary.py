@@ -61,20 +61,20 @@ MARKERS = _vocabulary(
         "hip": "hjc fep",
         "trochanter": "gtr gt tro troc troch ftc trochanter greatertrochanter gtro gtroc",
         "asis": "asi asis ias fwt waistfront frontwaist sias eias pelvisfront",
-        "psis": "psi psis ips bwt waistback backwaist sips eips pelvisback backasis",
+        "psis": "psi psis ips bwt waistback backwaist sips eips pelvisback backasis sacr",
         "knee": "kjc feo kne+knm fle+fme lek+mek fle lek knee1",
         "ankle": "ajc tio ank+med ank+anm ank+mma fal+tam lm+mm fal lm",
-        "heel": "hee heel cal calc fcc hel heelbottom heelback calcaneus ca",
+        "heel": "hee heel cal calc fcc hel heelbottom heelback heelfoot calca calcaneus ca",
         "toe": "toe toetip bigtoe footindex mt2 fm2 mt1+mt5 fm1+fm5 p1mt+p5mt toemed+toelat"
         " toein+toeout meta1+meta5 mth1+mth5 1mt+5mt mtp1+mtp5 mt5 fm5 5meta mt1 toes mtp mth5"
-        " meta5 5mt met meta metatarsal forefoot toe1 hallux",
+        " meta5 5mt met meta metatarsal forefoot forefoot2 toe1 hallux toesdistal foot",
         "shoulder": "sjc hup",
         "acromion": "sho acr acromium acromion sh sae caj ac shouldertop should shl acro",
         "elbow": "ejc huo hle+hme hle",
         "wrist": "wjc rao wra+wrb rsp+usp faradius+faulna rad+uln wrr+wru wra wrb",
     },
     central={
-        "sacrum": "sacr sacrum vsacral sacral midpsis vsac sac psis",
+        "sacrum": "sacr sacrum vsacral sacral midpsis vsac sac psis waistback",
         "neck": "neck c7+clav c7+ij cv7+sjn c7+sjn",
         "head_top": "headtop vertex head",
         "head_front": "r.fhd+l.fhd r.headfront+l.headfront r.headtamp+l.headtamp headfront",
@@ -134,7 +134,7 @@ ANGLES = _vocabulary(
 
 # How the names of a plate's markers begin, after the side.
 PLATES = {
-    "pelvis": "pel|sacr",
+    "pelvis": "pel|pv|.?sacr",
     "thigh": "th|fem",
     "shank": "sha|shi|sk|ti|tb",
     "foot": "foot|ft|shoe",

@@ -14,6 +14,7 @@ from stridegym.core.recordings.rotations import axis_turns
 from stridegym.core.recordings.signals import typical
 
 _MAX_HIERARCHY_CHARACTERS = 2 << 20
+_MOTION = re.compile(r"^[ \t]*(motion[ \t]*$|(?=frames\s*:))", re.IGNORECASE | re.MULTILINE)
 _USUAL_RATES = (24, 25, 30, 48, 50, 60, 90, 100, 120, 200, 240)
 
 
@@ -27,7 +28,7 @@ class _Joint:
 
 def read_bvh(text: str, in_radians: bool, notes: list[str]) -> Points:
     """The path of every joint. The tip of a bone `Head` is named `Head_end`."""
-    motion = re.search(r"^[ \t]*motion[ \t]*$", text[:_MAX_HIERARCHY_CHARACTERS], re.I | re.M)
+    motion = _MOTION.search(text[:_MAX_HIERARCHY_CHARACTERS])
     if motion is None:
         raise InputError("It has no MOTION section, so it is cut short or is not a BVH file.")
     joints = _read_hierarchy(text[: motion.start()])

@@ -80,10 +80,19 @@ def scan_table(path: PathLike, text: str) -> tuple[Table, dict[str, str]]:
     if not body:
         raise InputError("Its rows of numbers are all comments. Remove their # signs.")
     width = len(_split(body[0][1].rstrip(" \t,;"), delimiter))
-    names, header = read_header(above, width, Path(path).suffix.lower() == ".trc")
+    is_trc = Path(path).suffix.lower() == ".trc"
+    names, header = read_header(above, width, is_trc)
+    if is_trc and delimiter:  # Cortex puts the unnamed markers of each frame after the named ones
+        body = [(number, _without_spares(line, delimiter, len(names))) for number, line in body]
     faults: dict[str, str] = {}
     values = _read_rows(body, delimiter, names, text.endswith("\n"), faults)
     return Table(names, values, header), faults
+
+
+def _without_spares(line: str, delimiter: str, width: int) -> str:
+    """A row of TRC without any whole markers past its `width` columns."""
+    spare = line.rstrip().rstrip(delimiter).count(delimiter) + 1 - width
+    return delimiter.join(line.split(delimiter)[:width]) if spare > 0 and spare % 3 == 0 else line
 
 
 def _marker_section(text: str) -> tuple[str, int]:
