@@ -1,7 +1,7 @@
 """When people's leg muscles are active in running, for judging excitations. No solver reads it.
 
 Computed from the surface EMG of 30 adults at 2.8 m/s, rebuilt from published synergies (probably
-those of Mileti et al. 2020). EMG leads a model's excitation by some 25 to 70 ms.
+those of Mileti et al. 2020).
 """
 
 from typing import NamedTuple
@@ -12,6 +12,8 @@ from stridegym.core.engine.sheet import FRAME
 from stridegym.core.strides.stride import Stride
 
 SPEED = 2.8  # m/s
+LEAD = (0.025, 0.07)
+"""By which EMG led simulated excitation in an analysis by J. Davis, s."""
 
 
 class Activity(NamedTuple):

@@ -1,10 +1,12 @@
 """Write a one-page gait report on a stride or a controller.
 
 The page shows joint angles, moments and powers, ground force, and measures beside people's.
+With muscles, it adds their excitations, tendon forces and metabolic cost.
 
 examples:
   stridegym report stride.npz --export --plate
   stridegym report lqr --out lqr.html
+  stridegym report muscular-3.0
 """
 
 import argparse
@@ -36,7 +38,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="NAME.html",
         help="the page (default: %(default)s)",
     )
-    add("--export", action="store_true", help="also write NAME.csv, NAME.mot and NAME_grf.mot")
+    about = "also write NAME.csv, NAME.mot and NAME_grf.mot, and with muscles NAME_muscles.mot"
+    add("--export", action="store_true", help=about)
     add(
         "--plate",
         action="store_true",
@@ -48,7 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     """Write the report."""
-    from stridegym.report.export import export_paths, exports
+    from stridegym.report.export import exports
     from stridegym.report.page import page
     from stridegym.report.trace import Trace
     from stridegym.runs import Run
@@ -57,11 +60,11 @@ def run(args: argparse.Namespace) -> None:
         raise InputError(f"--seconds must be above 0 and at most {_MAX_SECONDS}.")
     if args.out.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"The report is a web page. End --out in .html, unlike {args.out}.")
-    paths = [args.out, *(export_paths(args.out) if args.export else ())]
-    for path in paths:
-        refuse_existing(path, args.overwrite)
+    _free_paths(args, has_muscles=False)  # before anything slow
 
     subject = subject_options.read(args)
+    model = subject.runner.model if isinstance(subject, Run) else subject.model
+    paths = _free_paths(args, bool(model.muscles))
     title = Path(args.subject).name or args.subject
     if isinstance(subject, Run):
         trace = Trace.of_run(subject, args.seconds or _SECONDS, args.seed)
@@ -72,7 +75,9 @@ def run(args: argparse.Namespace) -> None:
         raise InputError(f"{args.subject} is a stride, so --seconds has no effect. Remove it.")
     else:
         trace = Trace.of_stride(subject)
-        title = title if Path(args.subject).exists() else f"the shipped stride at {title} m/s"
+        if not Path(args.subject).exists():
+            body, _, speed = title.rpartition("-")
+            title = f"the shipped {body}{' ' * bool(body)}stride at {speed} m/s"
     trace = trace.on_a_plate() if args.plate else trace
     texts = [page(trace, title), *(exports(trace) if args.export else ())]
     with ExitStack() as files:
@@ -80,3 +85,13 @@ def run(args: argparse.Namespace) -> None:
             temporary = files.enter_context(atomic_path(path, args.overwrite))
             temporary.write_text(text, encoding="utf-8", errors="replace", newline="\n")
     print(f"Wrote {', '.join(map(str, paths))}.")
+
+
+def _free_paths(args: argparse.Namespace, has_muscles: bool) -> list[Path]:
+    """The files to write, if none is in the way."""
+    from stridegym.report.export import export_paths
+
+    paths = [args.out, *(export_paths(args.out, has_muscles) if args.export else ())]
+    for path in paths:
+        refuse_existing(path, args.overwrite)
+    return paths

@@ -77,7 +77,7 @@ class Cycles:
 
 
 def measures(cycles: Cycles) -> dict[str, float]:
-    """The figures of `human.FIGURES`, and the motors' positive work in J/(kg m)."""
+    """The figures of `human.FIGURES`, and the torques' positive work in J/(kg m)."""
     trace, model, joint = cycles.trace, cycles.trace.model, cycles.joint
     moments, weight = trace.moments / model.mass, model.mass * model.gravity
     power = np.maximum(trace.torque * trace.v[:, 3:], 0).sum(axis=1)[cycles.rows].mean()

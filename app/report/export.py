@@ -1,11 +1,14 @@
 """A trace as CSV, and as the OpenSim motion and ground-force files of a gait2392-style model."""
 
 import io
+import re
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
 
 from stridegym.core import anatomy
+from stridegym.core.forces import spring_stretches
 from stridegym.core.kinematics import contact_points, rotate
 from stridegym.report.trace import RATE, Trace
 
@@ -24,19 +27,21 @@ _HIPS_TO_PELVIS = np.array([0.0393, 0.0367])
 Columns = dict[str, np.ndarray]
 
 
-def export_paths(page: Path) -> tuple[Path, Path, Path]:
-    """Where the table, the motion and the ground force go, beside a report's page."""
-    table, motion, force = (page.with_name(page.stem + end) for end in (".csv", ".mot", "_grf.mot"))
-    return table, motion, force
+def export_paths(page: Path, has_muscles: bool = False) -> list[Path]:
+    """Where the table, the motion, the ground force and any muscles go, beside a report's page."""
+    ends = [".csv", ".mot", "_grf.mot", *["_muscles.mot"] * has_muscles]
+    return [page.with_name(page.stem + end) for end in ends]
 
 
-def exports(trace: Trace) -> tuple[str, str, str]:
-    """The text of the three files."""
-    return (
+def exports(trace: Trace) -> list[str]:
+    """The text of each of those files."""
+    muscles = [_storage("Muscles", _muscles(trace))] if trace.model.muscles else []
+    return [
         _table(_everything(trace), ","),
         _storage("Coordinates", _coordinates(trace)),
         _storage("Ground reaction", _ground_reaction(trace)),
-    )
+        *muscles,
+    ]
 
 
 def _everything(trace: Trace) -> Columns:
@@ -46,7 +51,35 @@ def _everything(trace: Trace) -> Columns:
     for foot, side in enumerate("rl"):
         x, y = trace.shown_forces[:, foot].T
         columns |= {f"{side}_force_x": x, f"{side}_force_y": y}
+    columns |= _muscles(trace) | _springs(trace)
     return columns | {"format_version": np.full(len(trace.q), FORMAT_VERSION)}
+
+
+def _muscles(trace: Trace) -> Columns:
+    names = _plain(trace.model.muscle_names)
+    return {
+        f"{name}_{quantity}": column
+        for quantity, values in trace.muscles._asdict().items()
+        for name, column in zip(names, values.T, strict=True)
+    }
+
+
+def _springs(trace: Trace) -> Columns:
+    springs = trace.model.springs
+    tensions = spring_stretches(trace.model, trace.q) * [spring.stiffness for spring in springs]
+    names = _plain(spring.name for spring in springs)
+    return {f"{name}_tension": column for name, column in zip(names, tensions.T, strict=True)}
+
+
+def _plain(names: Iterable[str]) -> list[str]:
+    """Users' names as distinct words, which can neither split a header nor start a formula."""
+    words: list[str] = []
+    for name in names:
+        word = re.sub(r"\W", "_", name)
+        while word in words:
+            word += "_"
+        words.append(word)
+    return words
 
 
 def _coordinates(trace: Trace) -> Columns:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib import rc_context
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -48,23 +49,28 @@ def svg(draw: Callable[[Figure], None], height: float) -> bytes:
     with rc_context(_STYLE):
         figure = Figure(figsize=(_WIDTH, height), layout="constrained")
         draw(figure)
-        figure.savefig(file := io.BytesIO(), format="svg", metadata={"Date": None})
+        figure.savefig(file := io.BytesIO(), format="svg", dpi=200, metadata={"Date": None})
     return file.getvalue()
 
 
 def strip(figure: Figure, cycles: Cycles) -> None:
     """Stick figures through the last stride, side by side."""
+    axes = figure.subplots()
+    _sticks(axes, cycles.trace.model, line_up(axes, cycles, _STICKS, 0.62)[1], 2.2)
+
+
+def line_up(axes: Axes, cycles: Cycles, count: int, gap: float) -> tuple[np.ndarray, np.ndarray]:
+    """Set out axes for poses through the last stride, `gap` heights apart: their rows and `q`."""
     trace, model = cycles.trace, cycles.trace.model
-    rows = np.linspace(cycles.touchdowns[-2], cycles.touchdowns[-1], _STICKS).astype(int)
+    rows = np.linspace(cycles.touchdowns[-2], cycles.touchdowns[-1], count).astype(int)
     q = trace.q[rows]
     q[:, 1] -= trace.terrain.level(q[:, 0]) if trace.terrain else 0.0
-    q[:, 0] = np.arange(_STICKS) * 0.62 * model.height
-    axes = figure.subplots()
-    _sticks(axes, model, q, 2.2)
-    axes.set_xticks(q[:, 0], [f"{percent:.0f}" for percent in np.linspace(0, 100, _STICKS)])
+    q[:, 0] = np.arange(count) * gap * model.height
+    axes.set_xticks(q[:, 0], [f"{percent:g}" for percent in np.linspace(0, 100, count)])
     axes.set(aspect="equal", xlabel="Gait cycle, %", ylabel="Height, m")
     axes.set_ylim(*np.multiply((-0.1, 1.2) if trace.terrain else (0, 1.08), model.height))
     axes.margins(x=0.015)
+    return rows, q
 
 
 def terrain(figure: Figure, trace: Trace) -> None:
@@ -122,9 +128,9 @@ def joints(figure: Figure, sides: Sequence[Cycles], names: Sequence[str]) -> Non
         column[-1].set_xlabel("Gait cycle, %")
         shown = sides[:1] if name == "neck" else sides
         for axes, (label, values) in zip(column, quantities.items(), strict=True):
-            _curves(axes, shown, [values[:, side.joint(name)] for side in shown], label)
+            curves(axes, shown, [values[:, side.joint(name)] for side in shown], label)
     figure.align_ylabels()
-    _legend(figure)
+    legend(figure)
 
 
 def ground(figure: Figure, sides: Sequence[Cycles]) -> None:
@@ -137,15 +143,16 @@ def ground(figure: Figure, sides: Sequence[Cycles]) -> None:
         "Trunk lean (forward +)": (sides[:1], [-np.degrees(trace.q[:, 2])], "Angle, °"),
     }
     for axes, (title, plot) in zip(figure.subplots(1, 3), plots.items(), strict=True):
-        _curves(axes, *plot)
+        curves(axes, *plot)
         axes.set(title=title, xlabel="Gait cycle, %")
-    _legend(figure)
+    legend(figure)
 
 
-def _curves(axes: Axes, sides: Sequence[Cycles], columns: Sequence[np.ndarray], label: str) -> None:
+def curves(axes: Axes, sides: Sequence[Cycles], columns: Sequence[np.ndarray], label: str) -> None:
+    """A column of the trace for each side: its mean over the strides, and their spread."""
     axes.axvspan(0, 100 * sides[0].duty_factor, color=_STANCE, linewidth=0)
-    for side, column, style in zip(sides, columns, _SIDES, strict=False):
-        strides = side.split(column)
+    for side, column in zip(sides, columns, strict=True):
+        strides, style = side.split(column), _SIDES[side.foot]
         mean, spread = strides.mean(axis=0), strides.std(axis=0)
         band = (PERCENT[::2], (mean - spread)[::2], (mean + spread)[::2])
         axes.fill_between(*band, color=style["color"], alpha=0.18, linewidth=0)
@@ -156,7 +163,8 @@ def _curves(axes: Axes, sides: Sequence[Cycles], columns: Sequence[np.ndarray], 
     axes.locator_params(axis="y", nbins=5)
 
 
-def _legend(figure: Figure) -> None:
+def legend(figure: Figure, *others: Artist) -> None:
+    """Of `curves`, above the plots."""
     handles = [Line2D([], [], **style) for style in _SIDES]
     stance = Patch(facecolor=_STANCE, edgecolor=_RULE, label="foot on the ground")
-    figure.legend(handles=[*handles, stance], loc="outside upper right", ncols=3)
+    figure.legend(handles=[*handles, stance, *others], loc="outside upper right", ncols=5)

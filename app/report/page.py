@@ -1,21 +1,21 @@
 """The report as one HTML page that needs no other file."""
 
 import base64
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from html import escape
 from importlib.resources import files
 from string import Template
 from typing import Any
 
 from stridegym import labels
-from stridegym.core import human
+from stridegym.core import emg, human
 from stridegym.core.errors import require
 from stridegym.core.strides import plate
+from stridegym.report import muscles
 from stridegym.report.cycles import Cycles, measures
 from stridegym.report.trace import Trace
 
-# Level running, at any speed: Minetti et al. 2002 (J Appl Physiol 93:1039). Mean and SD, J/(kg m).
-_METABOLIC_COST = "3.40 ± 0.24"
+_METABOLIC_COST = "{:.2f} ± {:.2f}".format(*human.METABOLIC_COST)
 _DECIMALS = {"cadence": 0, "contact_time": 3, "knee_flexion": 0}
 _SCALE = 4.0  # standard deviations from the middle of a row's gauge to its end
 _AS_SIMULATED = "The impulse of touchdown is not drawn; --plate adds it."
@@ -23,16 +23,24 @@ _AS_PLATE = (
     "Forces are as a plate would show them: with the impulse of touchdown, and filtered at "
     f"{plate.CUTOFF:g} Hz."
 )
+_COSTS_OF_MOTORS = (
+    "The two costs of transport are not the same quantity. Ours is the motors' positive work. "
+    "People's is food energy, which muscle turns into work at a loss, while their tendons return "
+    "some work for free."
+)
+_COSTS_OF_MUSCLES = (
+    "Our metabolic cost is net, and of the muscles alone, by the model of Bhargava et al. 2004 "
+    "(J Biomech 37:81); motors cost nothing. The mechanical cost is the positive work of the "
+    "muscles' and the motors' torques at the joints."
+)
+_STICKS = "The right side is thick and blue, the left thin and orange."
+_FIGURES = "The right side is nearer and lighter. Paths across joints are drawn from moment arms."
 
 
 def page(trace: Trace, title: str) -> str:
     """The text of the page."""
     require("matplotlib", "render")
     from stridegym.report import figures
-
-    def picture(description: str, height: float, draw: Callable[..., None], *data: Any) -> str:
-        image = base64.b64encode(figures.svg(lambda figure: draw(figure, *data), height)).decode()
-        return f'<img alt="{description}" src="data:image/svg+xml;base64,{image}">'
 
     sides = right, _ = Cycles.of(trace, 0), Cycles.of(trace, 1)
     model, speed = trace.model, right.length / right.period
@@ -43,8 +51,9 @@ def page(trace: Trace, title: str) -> str:
             f"People were measured from {human.SPEEDS[0]} to {human.SPEEDS[-1]} m/s. "
             "Their figures here are those of the nearest of these speeds."
         )
-    template = files("stridegym.report").joinpath("page.html").read_text(encoding="utf-8")
-    return Template(template).substitute(
+    drivers = "the muscles' and the motors'" if model.muscles else "motor"
+    springs = ", and leave out the springs" * bool(model.springs)
+    return _template("page.html").substitute(
         title=escape(title),
         summary=escape(
             f"{speed:.2f} m/s · stride of {right.length:.2f} m in {right.period:.3f} s · "
@@ -54,14 +63,78 @@ def page(trace: Trace, title: str) -> str:
         notes="".join(f'<p class="note">{escape(note)}</p>' for note in notes),
         forces=_AS_PLATE if trace.as_plate else _AS_SIMULATED,
         rows=_rows(sides, speed),
-        strip=picture("Stick figures through one stride", 1.9, figures.strip, right),
-        terrain=picture("The terrain, and the run over it", 2.3, figures.terrain, trace)
+        strip=_strip(right),
+        sides=_FIGURES if model.muscles or model.springs else _STICKS,
+        costs=_COSTS_OF_MUSCLES if model.muscles else _COSTS_OF_MOTORS,
+        moments=f"Moments are {drivers} torques less joint damping{springs}.",
+        muscles=_muscle_sections(sides) if model.muscles else "",
+        terrain=_picture("The terrain, and the run over it", 2.3, figures.terrain, trace)
         if trace.terrain
         else "",
-        ground=picture("Ground force and trunk lean", 2.5, figures.ground, sides),
-        legs=picture("Angles, moments and powers of the legs", 5.4, figures.joints, sides, legs),
-        upper=picture("The same for the arms and neck", 5.4, figures.joints, sides, upper),
+        ground=_picture("Ground force and trunk lean", 2.5, figures.ground, sides),
+        legs=_picture("Angles, moments and powers of the legs", 5.4, figures.joints, sides, legs),
+        upper=_picture("The same for the arms and neck", 5.4, figures.joints, sides, upper),
     )
+
+
+def _template(name: str) -> Template:
+    return Template(files("stridegym.report").joinpath(name).read_text(encoding="utf-8"))
+
+
+def _picture(description: str, height: float, draw: Callable[..., None], *data: Any) -> str:
+    from stridegym.report import figures
+
+    image = base64.b64encode(figures.svg(lambda figure: draw(figure, *data), height)).decode()
+    return f'<img alt="{description}" src="data:image/svg+xml;base64,{image}">'
+
+
+def _strip(cycles: Cycles) -> str:
+    from stridegym.report import figures
+
+    if not (cycles.trace.model.muscles or cycles.trace.model.springs):
+        return _picture("Stick figures through one stride", 1.9, figures.strip, cycles)
+    from stridegym.report import muscle_figures  # which needs pygame
+
+    return _picture("The runner through one stride", 2.1, muscle_figures.strip, cycles)
+
+
+def _muscle_sections(sides: tuple[Cycles, Cycles]) -> str:
+    from stridegym.report.muscle_figures import excitations, height, tendon_forces
+
+    groups, costs = muscles.groups(sides), muscles.metabolic_costs(sides[0])
+    of_muscles, rows = sides[0].trace.muscles, []
+    for group in groups:
+        phase = muscles.peak_phase(muscles.mean_curve(group, of_muscles.excitation))
+        people = emg.PEOPLE.get(group.name)
+        phases = [phase, people.peak, people.distance(phase)] if people else [phase]
+        cells = [*(f"{100 * each:.0f}" for each in phases), "", ""][:3]
+        force = muscles.mean_peak(group, of_muscles.tendon_force) / 1000
+        share = 100 * costs[group.columns].sum() / costs.sum()
+        name = escape(labels.title(group.name))
+        rows.append(_row(name, "", *cells, f"{force:.2f}", f"{share:.0f}"))
+    return _template("muscles.html").substitute(
+        rows="\n".join(rows),
+        speed=emg.SPEED,
+        lead=_range((100 * lead / sides[0].period for lead in emg.LEAD), 0),
+        tensiometry=_range(human.ACHILLES_BY_TENSIOMETRY, 1),
+        excitations=_picture("Excitations and EMG", height(groups, False), excitations, groups),
+        forces=_picture("Tendon forces", height(groups, True), tendon_forces, sides, groups),
+    )
+
+
+def _muscle_rows(sides: tuple[Cycles, Cycles]) -> list[str]:
+    cost = sum(muscles.metabolic_costs(side).sum() for side in sides) / 2
+    comparison = _comparison((cost - human.METABOLIC_COST[0]) / human.METABOLIC_COST[1])
+    rows = [_row("Metabolic cost", "J/(kg m)", f"{cost:.2f}", _METABOLIC_COST, *comparison)]
+    if muscles.has_achilles(sides[0].trace.model):
+        peak = sum(side.peak(muscles.achilles_force(side)) for side in sides) / 2
+        people = _range(human.ACHILLES_FORCE, 1)
+        rows.insert(0, _row("Peak Achilles force", "kN", f"{peak / 1000:.2f}", people, "", ""))
+    return rows
+
+
+def _range(ends: Iterable[float], decimals: int) -> str:
+    return " to ".join(f"{end:.{decimals}f}" for end in ends)
 
 
 def _rows(sides: tuple[Cycles, Cycles], speed: float) -> str:
@@ -74,17 +147,12 @@ def _rows(sides: tuple[Cycles, Cycles], speed: float) -> str:
         people = f"{mean:.{decimals}f} ± {deviation:.{decimals}f}"
         comparison = _comparison((ours[name] - mean) / deviation)
         rows.append(_row(figure.label, figure.unit, value, people, *comparison))
-    work = f"{ours['cost_of_transport']:.2f}<small>mechanical</small>"
-    rows.append(
-        _row(
-            "Cost of transport",
-            "J/(kg m)",
-            work,
-            f"{_METABOLIC_COST}<small>metabolic</small>",
-            "",
-            "",
-        )
-    )
+    work = f"{ours['cost_of_transport']:.2f}"
+    if sides[0].trace.model.muscles:
+        rows += [*_muscle_rows(sides), _row("Mechanical cost", "J/(kg m)", work, "", "", "")]
+    else:
+        costs = f"{work}<small>mechanical</small>", f"{_METABOLIC_COST}<small>metabolic</small>"
+        rows.append(_row("Cost of transport", "J/(kg m)", *costs, "", ""))
     return "\n".join(rows)
 
 

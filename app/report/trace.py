@@ -3,6 +3,7 @@
 from collections import deque
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from stridegym.agents.controllers.controller import takes_torques
 from stridegym.core.body.model import Model
 from stridegym.core.engine.sheet import FRAME
 from stridegym.core.errors import DivergenceError
+from stridegym.core.forces import contraction
 from stridegym.core.profiles import bezier_samples
 from stridegym.core.simulator import Simulator
 from stridegym.core.strides import plate
@@ -25,9 +27,36 @@ _STRIDES = 4
 _NOT_LEVEL = "The ground is not level, and people's figures here are for level ground."
 
 
+class Muscles(NamedTuple):
+    """As in a stride's `Sample`: a column for each muscle, of which there may be none."""
+
+    excitation: np.ndarray
+    activation: np.ndarray
+    fiber_length: np.ndarray
+    tendon_force: np.ndarray
+    metabolic_power: np.ndarray
+
+
+class _Frame(NamedTuple):
+    """The state at the end of a frame of an episode, and what drove it there."""
+
+    q: np.ndarray
+    v: np.ndarray
+    muscle_state: np.ndarray
+    motor_torque: np.ndarray
+    excitation: np.ndarray
+
+    @classmethod
+    def of(cls, live: Simulator) -> "_Frame":
+        torque = live.torque
+        if live.model.muscles:
+            torque = torque - live.tendon_force @ live.model.moment_arms
+        return cls(live.q, live.v, live.muscle_state, torque, live.excitation)
+
+
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """The motion, motor torques and ground forces, a row each 1 / `RATE` s.
+    """The motion, the motors' and muscles' torques and the ground forces, a row each 1 / `RATE` s.
 
     Attributes:
         impulses: The impacts on each sole since the row before, which `sole_forces` leaves out.
@@ -42,6 +71,7 @@ class Trace:
     torque: np.ndarray
     sole_forces: np.ndarray
     impulses: np.ndarray
+    muscles: Muscles
     notes: tuple[str, ...] = ()
     as_plate: bool = False
     terrain: Terrain | None = None
@@ -61,7 +91,7 @@ class Trace:
 
     @property
     def moments(self) -> np.ndarray:
-        """Net joint moments: the motors' less the damping, N m."""
+        """Net joint moments: `torque` less the damping, N m."""
         return self.torque - [joint.damping for joint in self.model.joints] * self.v[:, 3:]
 
     @classmethod
@@ -72,7 +102,8 @@ class Trace:
         impulses = np.zeros_like(sample.sole_forces)
         for foot in range(2):
             impulses[count // 4 + foot * count // 2 :: count, foot] = stride.touchdown_impulse
-        motion = sample.q, sample.v, sample.torque, sample.sole_forces, impulses
+        muscles = Muscles(*(getattr(sample, name) for name in Muscles._fields))
+        motion = sample.q, sample.v, sample.torque, sample.sole_forces, impulses, muscles
         if not stride.terrain:
             return cls(stride.model, *motion, stride.notes)
         notes = (*stride.notes, _NOT_LEVEL)
@@ -85,15 +116,15 @@ class Trace:
         runner, task = run.runner, run.runner.task
         observation, ending = run.start(seed), ""
         live, simulator = runner.simulator, Simulator(runner.model, terrain=runner.terrain)
-        states, commands = [(live.q, live.v, live.torque)], []
+        states, commands = [_Frame.of(live)], []
         scans: deque[np.ndarray | None] = deque([None], maxlen=2)
 
         def keep_state() -> None:
-            states.append((live.q, live.v, live.torque))
+            states.append(_Frame.of(live))
 
         while not ending and runner.time < SETTLING + seconds:
             action = run.controller(observation)
-            commands += _commands(runner, action)
+            commands += [] if runner.model.muscles else _commands(runner, action)
             observation, ending = run.step(action, keep_state)
             scans.append(runner.scene().scan if simulator.terrain else None)
 
@@ -106,21 +137,26 @@ class Trace:
             notes.append(_NOT_LEVEL)
         rows = []
         for frame in range(round(SETTLING / FRAME), len(states) - 1 - bool(ending)):
-            torques = commands[frame]
-            if task.stiffness:
-                impedance = [states[i + 1][2] - commands[i][-1] for i in (frame - 1, frame)]
-                torques = torques + bezier_samples(np.array(impedance), _PER_FRAME)
-            simulator.set_state(*states[frame][:2])
+            start, end = states[frame : frame + 2]
+            # Beside excitations, the motors' torques are held through the frame.
+            torques = commands[frame] if commands else [end.motor_torque] * (_PER_FRAME + 1)
+            if task.stiffness and commands:
+                extra = [states[i + 1].motor_torque - commands[i][-1] for i in (frame - 1, frame)]
+                torques = torques + bezier_samples(np.array(extra), _PER_FRAME)
+            simulator.set_state(start.q, start.v, start.muscle_state)
             try:
-                rows += _inside_frame(simulator, torques)
+                rows += _inside_frame(simulator, np.asarray(torques), end.excitation)
             except DivergenceError:
                 break
-        joints, dof = len(runner.model.joints), runner.model.dof
-        q, v, torque, forces, impulses, normals = (
+        model, count = runner.model, len(runner.model.muscles)
+        shapes = [(model.dof,), (model.dof,), (len(model.joints),), (2, 2), (2, 2), (2, 2)]
+        q, v, torque, forces, impulses, normals, excitation, state = (
             np.reshape([row[field] for row in rows], (len(rows), *shape))
-            for field, shape in enumerate([(dof,), (dof,), (joints,), (2, 2), (2, 2), (2, 2)])
+            for field, shape in enumerate([*shapes, (count,), (2, count)])
         )
-        trace = cls(runner.model, q, v, torque, forces, impulses, tuple(notes))
+        tension, _, power = contraction(model, q, state, excitation)
+        muscles = Muscles(excitation, state[:, 0], state[:, 1], tension, power)
+        trace = cls(model, q, v, torque, forces, impulses, muscles, tuple(notes))
         if not simulator.terrain:
             return trace
         scan = scans[0] if ending else scans[-1]
@@ -141,11 +177,14 @@ def _commands(runner: RunnerEnv, action: np.ndarray) -> list[np.ndarray]:
     return pieces
 
 
-def _inside_frame(simulator: Simulator, torques: np.ndarray) -> list[tuple[np.ndarray, ...]]:
+def _inside_frame(
+    simulator: Simulator, torques: np.ndarray, excitation: np.ndarray
+) -> list[tuple[np.ndarray, ...]]:
     rows: list[tuple[np.ndarray, ...]] = []
     for i in range(_PER_FRAME):
         before = simulator.impact_impulses
-        simulator.advance(torques[i : i + 2], 1 / RATE)
+        simulator.advance(torques[i : i + 2], 1 / RATE, None, excitation)
         ground = simulator.sole_forces, simulator.impact_impulses - before, simulator.sole_normals
-        rows.append((simulator.q, simulator.v, simulator.torque, *ground))
+        muscles = excitation, simulator.muscle_state
+        rows.append((simulator.q, simulator.v, simulator.torque, *ground, *muscles))
     return rows

@@ -4,10 +4,19 @@ import math
 from typing import Protocol
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
+from stridegym.core.body.elements import Muscle, Spring
 from stridegym.core.body.parts import Joint, Segment, Vector
 
 COUNTER_CLOCKWISE = "0 -1 0"  # seen with x to the right and z up
 _NO_STOP = 1e6  # rad; MuJoCo's ranges have two ends
+_NO_PUSH = -1e6  # m; a tendon's spring rests between two lengths
+_PLATEAU = 1.5  # of force in lengthening, as in the engine
+MUSCLES_DIFFER = (
+    "These muscles are MuJoCo's own model. Moment arms, isometric force, optimal length, top speed "
+    "and the passive curve carry over. Tendons are rigid, fibres have no damping, the active "
+    "curves and the activation's dynamics are only similar, and there is no metabolic cost. So "
+    "stridegym's excitations give another motion here."
+)
 
 
 class Tree(Protocol):
@@ -25,12 +34,18 @@ class Tree(Protocol):
     def gravity(self) -> float: ...
     @property
     def friction(self) -> float: ...
+    @property
+    def muscles(self) -> tuple[Muscle, ...]: ...
+    @property
+    def springs(self) -> tuple[Spring, ...]: ...
 
 
 def to_mjcf(model: Tree, timestep: float) -> str:
-    """Inertia, damping and torque limits carry over exactly. A joint of no strength has no motor.
+    """Inertia, damping, torque limits and springs carry over exactly.
 
-    Contact and end stops become MuJoCo's soft constraints, and torque does not fall with speed.
+    Contact and end stops become MuJoCo's soft constraints, and torque does not fall with speed. A
+    joint of no strength has no motor. Muscles follow the motors, and `MUSCLES_DIFFER` is written
+    into the file.
     """
     root = Element("mujoco", model=model.name)
     SubElement(root, "compiler", angle="radian", inertiafromgeom="false")
@@ -59,6 +74,14 @@ def to_mjcf(model: Tree, timestep: float) -> str:
         else:
             _add_free_joints(body, [s.joint.name for s in model.segments if s.joint])
         _add_shapes(body, segment)
+    if model.muscles or model.springs:
+        tendons = SubElement(root, "tendon")
+        for muscle in model.muscles:
+            _add_muscle(tendons, motors, muscle)
+        for spring in model.springs:
+            _add_spring(tendons, bodies, spring)
+    if model.muscles:
+        SubElement(SubElement(root, "custom"), "text", name="muscles", data=MUSCLES_DIFFER)
     indent(root)
     return tostring(root, encoding="unicode")
 
@@ -88,6 +111,56 @@ def _add_joint(body: Element, motors: Element, joint: Joint) -> None:
     motor = SubElement(motors, "motor", name=joint.name, joint=joint.name)
     if joint.torque_limit < math.inf:
         motor.set("ctrlrange", f"{-joint.torque_limit} {joint.torque_limit}")
+
+
+def _add_path(tendons: Element, element: Muscle | Spring) -> Element:
+    """A tendon whose length is that of a path across joints, less its length at zero angles."""
+    tendon = SubElement(tendons, "fixed", name=element.name)
+    for joint, arm in zip(element.joints, element.arms, strict=True):
+        SubElement(tendon, "joint", joint=joint, coef=str(-arm))
+    return tendon
+
+
+def _add_spring(tendons: Element, bodies: dict[str | None, Element], spring: Spring) -> None:
+    if spring.joints:
+        tendon = _add_path(tendons, spring)
+    else:
+        tendon = SubElement(tendons, "spatial", name=spring.name)
+        for end, (segment, point) in enumerate(zip(spring.segments, spring.points, strict=True)):
+            SubElement(bodies[segment], "site", name=f"{spring.name}_{end}", pos=_point(point))
+            SubElement(tendon, "site", site=f"{spring.name}_{end}")
+    # MuJoCo takes a length of exactly -1 to mean that of the first pose.
+    rest = math.nextafter(-1.0, 0.0) if spring.rest_length == -1 else spring.rest_length
+    tendon.set("stiffness", str(spring.stiffness))
+    tendon.set("springlength", _numbers(_NO_PUSH if spring.pulls_only else rest, rest))
+
+
+def _add_muscle(tendons: Element, actuators: Element, muscle: Muscle) -> None:
+    _add_path(tendons, muscle)
+    room, force = muscle.length - muscle.tendon_length, muscle.max_force
+    # MuJoCo's bell falls to a half midway to its ends, and this puts ours at a half there too.
+    reach = 2 * math.sqrt(math.log(2)) * muscle.width
+    speeds = muscle.top_speed, 1.0, _PLATEAU
+    # Its passive force starts at a length of 1, and with these numbers is the stretch squared.
+    shift = 1 - muscle.passive_from
+    SubElement(
+        actuators,
+        "general",
+        name=muscle.name,
+        tendon=muscle.name,
+        ctrlrange="0 1",
+        lengthrange=_numbers(muscle.fiber_length - room, 2 * muscle.fiber_length - room),
+        dyntype="muscle",
+        gaintype="muscle",
+        biastype="muscle",
+        dynprm=_numbers(muscle.rise_time, muscle.fall_time),
+        gainprm=_numbers(1, 2, force, 1, 1 - reach, 1 + reach, *speeds),
+        biasprm=_numbers(1 + shift, 2 + shift, force, 1, 0.5, 21, muscle.top_speed, 200, _PLATEAU),
+    )
+
+
+def _numbers(*values: float) -> str:
+    return " ".join(map(str, values))
 
 
 def _add_shapes(body: Element, segment: Segment) -> None:

@@ -6,12 +6,13 @@ python docs/media/make.py
 import itertools
 import sys
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import gymnasium
 import numpy as np
 
-from stridegym import cli, player, video
+from stridegym import cli, player, runs, video
 from stridegym.agents import load_controller
 from stridegym.core import Stride, anatomy
 from stridegym.editor import window as editor_window
@@ -57,6 +58,16 @@ def sprint() -> None:
     pygame.image.save(picture, MEDIA / "sprint.png")
 
 
+def muscles() -> None:
+    """The shipped stride at 3 m/s: the near leg thrice in stance, and thrice in its swing."""
+    stride, viewer = Stride.builtin(3.0, body="muscular"), Viewer(window=False, size=(900, 420))
+    frames = np.round(np.array([0.04, 0.17, 0.3, 0.5, 0.7, 0.88]) * stride.frames).astype(int)
+    film = list(itertools.islice(runs.scenes(stride, seed=0), stride.frames))
+    pictures = [viewer.pixels(replace(film[frame], sole_forces=None)) for frame in frames]
+    row = np.hstack([picture[40:378, 335:545] for picture in pictures])
+    pygame.image.save(pygame.surfarray.make_surface(row.swapaxes(0, 1)), MEDIA / "muscles.png")
+
+
 def editor(desktop: Desktop) -> None:
     shown = editor_window.Editor(Document(Reference.of_runner(Stride.builtin()), repeats=6))
     with desktop.showing(lambda: shown.update(0.0), editor_window.SIZE):
@@ -92,6 +103,7 @@ def report() -> None:
 if __name__ == "__main__":
     animation()
     sprint()
+    muscles()
     report()
     with virtual_desktop() as screen:
         editor(screen)

@@ -30,12 +30,12 @@ def whole_figure(model: Model, q: ArrayLike, activation: np.ndarray | None = Non
         return body
     placed, layered = pose(model, q), list(zip(depths(model), body, strict=True))
     levels = {} if activation is None else dict(zip(model.muscle_names, activation, strict=True))
-    stretches = dict(zip(model.springs, spring_stretches(model, q), strict=True))
+    stretches = dict(zip(model.springs, model.springs and spring_stretches(model, q), strict=True))
     for route in routes(model):
         corners, element = route.line(model, placed), route.element
         line = _smoothing(len(corners)) @ corners
         if isinstance(element, Muscle):
-            parts = _muscle(model, route, element, line, levels.get(element.name, 0.0))
+            parts = _muscle(model, route, element, line, float(levels.get(element.name, 0.0)))
         else:
             parts = [_coil(model, line, route.half_width, _color(element, stretches[element]))]
         # Over a limb's clothes, and under its shoe.

@@ -95,12 +95,23 @@ def depth(segment: Segment) -> int:
     return side * (20 if _kind(segment) in ("upper_arm", "forearm") else 10)
 
 
+def flesh(model: Model, segment: Segment) -> float:
+    """From a limb's bone to its skin where it is thickest, m. A rod is taken as such a limb."""
+    if _kind(segment) not in _LIMBS:
+        return 0.185 * segment.length
+    return _build(model)[2] * max(max(section[1:]) for section in _LIMBS[_kind(segment)])
+
+
+def _build(model: Model) -> tuple[bool, float, float]:
+    """Whether it is a person, and how much longer and thicker it is than the outlines."""
+    is_person, size = {"trunk", "head"} <= {s.name for s in model.segments}, model.height / _HEIGHT
+    return is_person, size, math.sqrt(model.mass / _MASS / size) if is_person else size
+
+
 def _parts(model: Model, segment: Segment) -> list[tuple[int, Part]]:
     """A segment's parts in its own frame, each with a step toward the viewer."""
     kind, end = _kind(segment), np.array(segment.end)
-    is_person = {"trunk", "head"} <= {s.name for s in model.segments}
-    size = model.height / _HEIGHT
-    girth = math.sqrt(model.mass / _MASS / size) if is_person else size
+    is_person, size, girth = _build(model)
 
     def limb(color: Color, sections: Sequence[Sequence[float]], flat: int | None = None) -> Part:
         return Part(color, _limb(end, np.array(sections) * (1, girth, girth), flat))

@@ -16,9 +16,9 @@ import numpy as np
 from stridegym.core.body.elements import Muscle, Spring
 from stridegym.core.body.model import Model
 from stridegym.core.kinematics import Pose
+from stridegym.envs.drawing.figure import flesh
 
 # In lengths of the segment along which it lies.
-_FLESH = 0.185  # from the bone to the skin
 _THICKEST, _COIL = 0.072, 0.04  # half widths: of the strongest muscle, and of a spring
 _ARMS = (0.03, 0.12)  # as drawn
 
@@ -74,7 +74,7 @@ class Route:
         tail = 0.16 * model.segments[last.segment].length
         insertion = end + outward * complex(tail, 0.5 * last.offset)
         if len(self.crossings) > 1:
-            along = np.array([0.25, 0.45, 0.7]) * length + 1j * self.lane * np.array([1, 1, 0.85])
+            along = np.array([0.25, 0.45, 0.7]) * length + 1j * self.lane * np.array([1, 0.9, 0.7])
             lane = origins[self.host] + turns[self.host] * first.outward * along
             return np.array([wraps[0][1], *lane, *np.ravel(wraps[1:]), insertion])
         back = np.array([-1.0, -0.65, -0.35]) * self._reach(length)
@@ -128,8 +128,8 @@ def _runs(model: Model, element: Muscle | Spring, half_width: float) -> Iterator
 def _in_lanes(model: Model, bundle: list[Route]) -> Iterator[Route]:
     """Side by side from the bone, within the flesh. As in people, the longer lie outside."""
     bundle.sort(key=lambda route: (isinstance(route.element, Spring), len(route.crossings)))
-    flesh = _FLESH * model.segments[bundle[0].host].length
-    squeeze, taken = min(flesh / sum(1.9 * route.half_width for route in bundle), 1.0), 0.0
+    room = 0.92 * flesh(model, model.segments[bundle[0].host])
+    squeeze, taken = min(room / sum(1.9 * route.half_width for route in bundle), 1.0), 0.0
     for route in bundle:
         width = route.half_width * squeeze
         yield replace(route, half_width=width, lane=route.side * (taken + width))

@@ -1,5 +1,6 @@
 """A scene on a surface: the ground, the body, its ghost, forces and readouts."""
 
+import functools
 import math
 from dataclasses import dataclass
 
@@ -162,6 +163,10 @@ def _draw_readouts(surface: pygame.Surface, scene: Scene, size: float) -> None:
 
 def _draw_activation_scale(surface: pygame.Surface, left: float, top: float, size: float) -> None:
     box = pen.write(surface, "activation, 0 to 1", 0.9 * size, palette.MUTED, topleft=(left, top))
-    for x in range(box.width):
-        column = (box.left + x, box.bottom + 2, 1, 0.5 * size)
-        surface.fill(palette.of_activation(x / box.width), column)
+    surface.blit(_gradient(box.width, round(size / 2)), (box.left, box.bottom + 2))
+
+
+@functools.lru_cache(maxsize=4)
+def _gradient(width: int, height: int) -> pygame.Surface:
+    colors = [[palette.of_activation(x / width)] * height for x in range(width)]
+    return pygame.surfarray.make_surface(np.array(colors))

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from stridegym.core import Model
+from stridegym.core import Model, Terrain
+from stridegym.core.body.elements import Spring
 from stridegym.core.dynamics import dynamics
 from stridegym.core.kinematics import pose
 
@@ -110,3 +111,48 @@ def test_the_timestep_may_be_numpys():
     assert (
         mujoco.MjModel.from_xml_string(Model.load().to_mjcf(np.float64(0.25))).opt.timestep == 0.25
     )
+
+
+def test_springs_pull_alike_whether_slack_stretched_or_squeezed():
+    points = {"segments": ("r_foot", "l_foot"), "points": ((0.1, 0.0), (0.05, 0.02))}
+    springs = [
+        Spring("band", 120.0, 0.6, True, **points),
+        Spring("coil", 80.0, 0.6, False, **points),
+        Spring("hips", 20.0, -1.0, joints=("r_hip", "l_hip"), arms=(1.0, -1.0)),
+        Spring("calf", 5e3, 0.01, True, joints=("r_knee", "r_ankle"), arms=(-0.02, -0.05)),
+    ]
+    model = replace(Model.load().without_passive(), springs=springs)
+    rng, lengths = np.random.default_rng(0), []
+    for _ in range(20):
+        q, v = in_flight(model, rng)
+        data = loaded(model, q, v)[1]
+        np.testing.assert_allclose(started(model, q, v).acceleration, data.qacc, atol=1e-8)
+        lengths.append(data.ten_length[[0, 3]])
+    assert (np.min(lengths, axis=0) < (0.6, 0.01)).all()
+    assert (np.max(lengths, axis=0) > (0.6, 0.01)).all()
+
+
+def test_muscles_keep_their_moment_arms_and_their_forces_at_rest():
+    model = Model.load("muscular")
+    q = in_flight(model, np.random.default_rng(0))[0]
+    theirs, data = loaded(model, q, np.zeros(14))
+    ours = [theirs.actuator(name).id for name in model.muscle_names]
+    data.act[:] = np.linspace(0.1, 1.0, len(ours))
+    mujoco.mj_forward(theirs, data)
+    torques = -data.actuator_force[ours] @ model.moment_arms
+    np.testing.assert_allclose(data.qfrc_actuator[3:], torques, atol=1e-9)
+    assert np.abs(torques).max() > 10
+    for muscle, index, arms in zip(model.muscles, ours, model.moment_arms, strict=True):
+        half_way_down = 1 - muscle.width * np.sqrt(np.log(2))
+        cases = [(1.0, 0.7, 0.7), (half_way_down, 1.0, 0.5), (muscle.passive_from + 0.5, 0.0, 0.25)]
+        for length, activation, force in cases:
+            shortening = muscle.length - muscle.tendon_length - length * muscle.fiber_length
+            data.qpos[3:], data.act[:] = arms * shortening / (arms @ arms), activation
+            mujoco.mj_forward(theirs, data)
+            assert -data.actuator_force[index] == pytest.approx(force * muscle.max_force)
+
+
+def test_the_file_says_how_its_muscles_differ_on_a_terrain_too():
+    text = Model.load("muscular").to_mjcf(terrain=Terrain([(0, 0), (5, 1)]))
+    assert "Tendons are rigid" in text
+    assert mujoco.MjModel.from_xml_string(text).na == 18
