@@ -48,6 +48,8 @@ class Player:
                     Button("↑", "Faster", lambda: self._change_speed(run, SPEED_STEP)),
                     Button("↓", "Slower", lambda: self._change_speed(run, -SPEED_STEP)),
                 ]
+            elif run.runner.body.muscles:
+                self._hint += " To command its speed, give several --stride."
             else:
                 self._hint += " To command its speed, use --env RunnerSpeed-v0."
         if isinstance(subject, PackRun):

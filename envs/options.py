@@ -76,7 +76,8 @@ def checked_speed(speed: float, setup: Setup) -> float:
     if not low - 0.01 <= speed <= high + 0.01:
         reach = f"The strides of this environment cover {low:.2f} to {high:.2f} m/s."
         if low == high:
-            reach = f"This environment has one stride, at {low:.2f} m/s. Use RunnerSpeed-v0."
+            remedy = "Give several strides" if setup.bodies[0].muscles else "Use RunnerSpeed-v0"
+            reach = f"This environment has one stride, at {low:.2f} m/s. {remedy}."
         raise InputError(f"A commanded speed of {speed} is out of range. {reach}")
     return min(max(speed, low), high)
 

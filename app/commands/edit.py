@@ -43,6 +43,7 @@ def run(args: argparse.Namespace) -> None:
     repeats = _REPEATS[args.body] if args.repeats is None else args.repeats
     if not 1 <= repeats <= _MAX_REPEATS:
         raise InputError(f"--repeats must be from 1 to {_MAX_REPEATS}, not {repeats}.")
+    from stridegym.core.strides.request import refuse_muscles
     from stridegym.editor.document import Document
     from stridegym.editor.reference import Reference
     from stridegym.editor.window import SIZE, Editor
@@ -50,6 +51,8 @@ def run(args: argparse.Namespace) -> None:
 
     stride = subject_options.profile_stride(args.stride, args.profile)
     stride.require_level("The editor")
+    if args.body == "runner":
+        refuse_muscles(stride.model, "The editor", "It edits torques: give a --stride such as 3.5.")
     require_display(
         "See a stride or a profile with `stridegym play --video` or `stridegym report`."
     )

@@ -4,7 +4,7 @@ import argparse
 import math
 from typing import TYPE_CHECKING
 
-from stridegym.commands import env_options, normalizer_option
+from stridegym.commands import env_options, normalizer_option, subject_options
 from stridegym.core.errors import InputError
 from stridegym.core.settings import number, whole
 
@@ -50,7 +50,8 @@ def read(args: argparse.Namespace, seconds: float) -> "PackRun":
     if args.shove is not None and not args.video:
         raise InputError("--shove is for a video. In the window, drag the mouse from a runner.")
     is_named = subject in policy.SHIPPED
-    if not is_named and (subject in CONTROLLERS or callable(resolve(subject))):
+    is_other = subject in CONTROLLERS or subject_options.is_stride(subject)
+    if not is_named and (is_other or callable(resolve(subject))):
         raise InputError(f"A pack needs a policy, and {subject} is none. Give ppo or a run folder.")
     env_id = args.env or (HOME if is_named else None)
     with make_env_for(subject, env_id, **env_options.keywords(args)) as env:

@@ -36,23 +36,31 @@ def add_arguments(parser: argparse.ArgumentParser, default: str) -> None:
 
 def read(args: argparse.Namespace) -> "Run | Stride":
     """The stride, or the controller in its environment, that the arguments name."""
-    from stridegym.core import Stride, profiles
+    from stridegym.core import profiles
 
     if args.seed < 0:
         raise InputError(f"--seed must be zero or more, not {args.seed}.")
-    kind = _archive_kind(args.subject)
     if args.subject == "muscular" and not Path(args.subject).exists():
         raise InputError(
             "muscular is a body. Give one of its strides, such as muscular-3.0, or a controller, "
             "as in: lqr --env RunnerMuscle-v0"
         )
-    if kind == "stride" or is_speed(args.subject) or Stride.is_builtin_name(args.subject):
-        _refuse(args, (*_CONTROLLER_FLAGS, "stride"), "a stride, which is shown as it is")
+    if is_stride(args.subject):
+        follow = f", or give a controller such as lqr and --stride {args.subject}"
+        _refuse(args, (*_CONTROLLER_FLAGS, "stride"), "a stride, which is shown as it is", follow)
         return read_stride(args.subject)
-    if kind == profiles.KIND:
+    if _archive_kind(args.subject) == profiles.KIND:
         _refuse(args, _CONTROLLER_FLAGS, "a profile, which runs in Runner-v0")
         return _profile_run(args)
     return _controller_run(args)
+
+
+def is_stride(subject: str) -> bool:
+    """Whether it names a stride, in a file or shipped."""
+    from stridegym.core import Stride
+
+    is_shipped = is_speed(subject) or Stride.is_builtin_name(subject)
+    return is_shipped or _archive_kind(subject) == "stride"
 
 
 def profile_stride(source: str | None, profile: Path | None) -> "Stride":
@@ -88,11 +96,15 @@ def _controller_run(args: argparse.Namespace) -> "Run":
     return Run(env, controller, speed=args.speed)
 
 
-def _refuse(args: argparse.Namespace, flags: tuple[str, ...], subject: str) -> None:
+def _refuse(
+    args: argparse.Namespace, flags: tuple[str, ...], subject: str, other: str = ""
+) -> None:
     for flag in flags:
         if getattr(args, flag) is not None:
             name = flag.replace("_", "-")
-            raise InputError(f"{args.subject} is {subject}, so --{name} has no effect. Remove it.")
+            raise InputError(
+                f"{args.subject} is {subject}, so --{name} has no effect. Remove it{other}."
+            )
 
 
 def _archive_kind(path: str) -> str | None:

@@ -99,8 +99,9 @@ def blend_bodies(first: Model, second: Model, share: float) -> Model:
 def _blended(a: Any, b: Any, share: float, where: str) -> Any:
     if a == b:
         return a
-    if isinstance(a, dict) and isinstance(b, dict) and a.keys() == b.keys():
-        return {key: _blended(a[key], b[key], share, f"{a.get('name', where)}: {key}") for key in a}
+    if isinstance(a, dict) and isinstance(b, dict):
+        owner = a.get("name", where)
+        return {key: _blended(a.get(key), b.get(key), share, f"{owner}: {key}") for key in a | b}
     if isinstance(a, tuple | list) and isinstance(b, tuple | list) and len(a) == len(b):
         return [_blended(*pair, share, where) for pair in zip(a, b, strict=True)]
     if isinstance(a, float | int) and isinstance(b, float | int) and np.isfinite([a, b]).all():

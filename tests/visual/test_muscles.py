@@ -206,3 +206,20 @@ def test_the_command_line_finds_the_muscular_stride(command, speed, monkeypatch)
     assert main(["play", *command.split(), "--video", "run.mp4"]) == 0
     assert played[0].model.muscles
     assert played[0].speed == pytest.approx(speed, abs=0.2)
+
+
+@pytest.mark.parametrize(
+    ("command", "remedy"),
+    [
+        ("play muscular", "such as muscular-3.0"),
+        ("report 3.5 --env RunnerMuscle-v0", "lqr and --stride 3.5"),
+        ("play lqr --stride muscular-3.0", "Use RunnerMuscle-v0"),
+        ("play muscular-3.0 --pack 3", "A pack needs a policy"),
+        ("edit --stride muscular-3.0", "The editor takes no body with muscles"),
+        ("solve --blend muscular-3.0 3.5 --out blend.npz", "muscles). Solve both"),
+    ],
+)
+def test_what_cannot_take_muscles_says_so(command, remedy, capsys):
+    video = ["--video", "run.mp4"] * command.startswith("play")
+    assert main([*command.split(), *video]) == 1
+    assert remedy in capsys.readouterr().err
