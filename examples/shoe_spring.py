@@ -2,7 +2,7 @@
 
 python shoe_spring.py [STEPS_A_MINUTE ...]
 
-Simpson et al. 2019 (J Exp Biol 222:jeb202895) tied runners' shoes together with a rubber band. At
+Simpson et al. 2019 (J Exp Biol, PMC6765174) tied runners' shoes together with a rubber band. At
 2.7 m/s they took quicker steps, and saved 6.4 %. Here a runner with muscles takes each cadence with
 and without such a band, and keeps the cheapest. Each solve takes some seconds.
 """

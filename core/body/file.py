@@ -159,7 +159,7 @@ def _sided_elements(entries: tuple[Any, ...], parts: set[str]) -> Iterator[Any]:
                 for kind in ("joints", "segments")
                 if hasattr(entry, kind)
             }
-            yield replace(entry, name=side + entry.name, **places)
+            yield replace(entry, name=entry.name and side + entry.name, **places)
 
 
 def _as_plain(kind: Any, entry: Any) -> Any:

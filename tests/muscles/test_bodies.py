@@ -56,6 +56,7 @@ def test_a_body_survives_as_plain_data():
         ('"r_foot", "l_foot"', '"r_foot", "shoe"', "spring band names the segment 'shoe'"),
         ("rest_length = 0.2", "rest_length = -0.2", "rest_length of the spring band"),
         ('name = "hips"', 'name = "band"', "name of its own"),
+        ('name = "calf"', 'name = ""', "name of its own"),
         ('extends = "runner"', 'extends = "runer"', "Did you mean 'runner'"),
     ],
 )

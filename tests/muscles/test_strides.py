@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from stridegym.core import Model, Stride, gait, solve_stride
+from stridegym.core import Model, Stride, emg, gait, solve_stride
 from stridegym.core.errors import SolveError
 from stridegym.core.strides.feedback import Feedback
 from stridegym.core.strides.holding import share_lost
@@ -47,3 +47,8 @@ def test_a_body_that_is_far_too_weak_is_told_so():
     weak = [replace(muscle, max_force=0.2 * muscle.max_force) for muscle in model.muscles]
     with pytest.raises(SolveError, match=r"cannot run this stride.*raise those muscles' strength"):
         solve_stride(None, replace(model, muscles=weak), 4.0)
+
+
+def test_most_muscles_peak_when_peoples_do():
+    distances = [peak.distance for peak in emg.peaks(Stride.builtin(3.0, "muscular")).values()]
+    assert len(distances) == 7 and sum(distance <= 0.1 for distance in distances) >= 5
