@@ -14,7 +14,7 @@ from stridegym.core import Model, Spring, gait, solve_stride
 
 SPEED, MEASURED_SAVING = 2.7, 0.064
 LACES = (0.08, -0.02)  # m, forward and up from the ankle
-CADENCES = (144, 150, 157, 164, 171, 180, 189)  # steps last whole frames
+CADENCES = (150, 164, 180, 200, 225, 240)  # steps last whole frames
 
 plain = Model.load("muscular")
 band = Spring(
@@ -36,3 +36,5 @@ if __name__ == "__main__":
         print(f"{cadence:14.0f}{rows[-1][0]:7.2f}{rows[-1][1]:15.2f}", flush=True)
     without, with_band = map(min, zip(*rows, strict=True))
     print(f"Predicted saving {1 - with_band / without:.1%}; measured {MEASURED_SAVING:.1%}")
+    if rows[-1][0] == without:
+        print("The last cadence was the cheapest. People's cost is least near 170 steps a minute.")
