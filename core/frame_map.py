@@ -28,7 +28,7 @@ class FrameMap:
         self.model, self._terrain = model, checked_terrain(terrain)
         self._variant = Variant(Structure.of(model), 2, terrain=terrain is not None)
         structure, (rows, values) = self._variant.structure, columns.body_rows(model)
-        self._block = columns.allocate(structure, 1, self._variant.terrain)[0]
+        self._block = columns.allocate(structure, sheet.LANES, self._variant.terrain)[0]
         self._block[rows] = values[:, None]
         self._states, self._controls = (
             columns.state_rows(structure),

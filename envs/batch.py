@@ -65,7 +65,8 @@ class RunnerBatch:
         # Only what is zero in every body may drop out of the shared code.
         zeros = set.intersection(*(set(structure.zeros) for structure in structures))
         structure = replace(structures.pop(), zeros=tuple(sorted(zeros)))
-        self.variant = Variant(structure, max(setup.task.control_points, 2))
+        points, precision = max(setup.task.control_points, 2), setup.task.precision
+        self.variant = Variant(structure, points, precision=precision)
         self.threads = min(threads, math.ceil(count / LANES), usable_cores())
         self.autoreset, self.has_started = autoreset, False
         self.setups = [setup] * count
@@ -73,10 +74,10 @@ class RunnerBatch:
         # Spare lanes get a body too, so that they compute with ordinary numbers.
         blocks, placed = columns.allocate(structure, count), map(columns.body_rows, setup.bodies)
         rows, values = map(np.array, zip(*placed, strict=True))
-        lanes = np.arange(len(blocks) * LANES).reshape(-1, LANES) % len(values)
+        lanes = np.arange(blocks[:, 0].size).reshape(len(blocks), -1) % len(values)
         for row, column in zip(rows[0], values.T, strict=True):
             blocks[:, row] = column[lanes]
-        memory = np.zeros((len(blocks), layout.FIXED_ROWS, LANES))
+        memory = np.zeros((len(blocks), layout.FIXED_ROWS, blocks.shape[2]))
         memory[:, layout.BODY], memory[:, layout.MAX_STEPS] = lanes, max_steps
         memory.view(np.uint64)[:, layout.RANDOM] = np.random.default_rng().integers(
             2**64, size=lanes.shape, dtype=np.uint64
@@ -122,7 +123,7 @@ class RunnerBatch:
         self._machine = compiled(program.text)
         self._tables = [np.ascontiguousarray(table, float) for table in program.tables]
         places = [n for table in self._tables for n in (table.ctypes.data, len(table) - 1)]
-        memory = sheet.aligned((len(blocks), layout.FIXED_ROWS + len(program.rows), LANES))
+        memory = sheet.aligned((len(blocks), layout.FIXED_ROWS + len(program.rows), old.shape[2]))
         memory[:, : layout.FIXED_ROWS] = old[:, : layout.FIXED_ROWS]
         for key, row in program.rows.items():
             memory[:, row] = (
@@ -211,7 +212,7 @@ class RunnerBatch:
         `seeds` and `options` have an item for each runner, or none.
         """
         chosen = self.world.chosen
-        chosen[:] = mask
+        chosen[...] = mask
         starts = self._checked_options(options) if options else None
         once = starts and {i: start.terrain for i, start in starts.items() if start.terrain}
         if once or self.grounds:

@@ -26,8 +26,8 @@ def configure(batch: RunnerBatch, settings: Mapping[str, Any], indices: Sequence
     for index in indices:
         setups[index] = changed[id(batch.setups[index])]
     new, names, kinds = setups[indices[0]], ", ".join(settings), distinct(setups)
-    if new.bodies != old.bodies or new.task.clock != old.task.clock:
-        raise InputError(f"The body and the clock cannot change now. {_AT_MAKING}")
+    if len({(each.bodies, each.task.clock, each.task.precision) for each in (old, new)}) > 1:
+        raise InputError(f"The body, the clock and the precision cannot change now. {_AT_MAKING}")
 
     program, used = batch.program, batch.in_use(kinds)
     switched = any((name in used) != on for name, on in program.switches.items())

@@ -135,7 +135,7 @@ def converted(batch: "RunnerBatch", old: np.ndarray, grounds: Grounds | None) ->
     bodies = batch.setup.bodies
     for kept in (slice(sheet.LOADS), slice(sheet.EXCITATION, None)):
         blocks[:, kept] = old[:, kept]
-    for index in range(len(blocks) * LANES if grounds else 0):
+    for index in range(blocks[:, 0].size if grounds else 0):
         write_outlines(bodies[index % len(bodies)], blocks[index // LANES, :, index % LANES])
     return blocks
 

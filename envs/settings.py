@@ -56,6 +56,9 @@ class Task:
         (0.0, 0.0), "Delay of each action, s, to the nearest 1/480", 0, FRAME - SUBSTEP / 2
     )
     allow_other_body: bool = setting(False, "Let `body` differ from the stride's own")
+    precision: Literal["double", "single"] = setting(
+        "double", "Of the integrator. Single is [quicker in a batch](speed.md)"
+    )
     start_x: Range = setting((0.0, 0.0), "Where along the terrain an episode starts, m", -1e5, 1e5)
     action: str = setting("torques", "The term that turns actions into torques")
     start: str = setting("on_stride", "The term that starts an episode")

@@ -74,8 +74,9 @@ class RunnerEnv(Runner, Pictured, gymnasium.Env[np.ndarray, np.ndarray]):
                 self.body, world.blocks, batch.variant.control_points
             )
         self._simulator.share(world.blocks, batch.tables)
-        self._observation, self._report = world.observations[0, 0], world.reports[0, :, 0]
-        self._rewards, self._endings = world.rewards, world.endings
+        self._observation, self._report = world.observations[0, 0], world.reports[0, :, 0].data
+        self._rewards = world.rewards
+        self._reward, self._ending = world.rewards.data, world.endings[0].data
         self._as_info, self._action_shape = (
             _info_maker(*batch.program.info),
             world.actions.shape[1:],
@@ -91,7 +92,8 @@ class RunnerEnv(Runner, Pictured, gymnasium.Env[np.ndarray, np.ndarray]):
         self._has_varied = model is not self.body
 
     def __getstate__(self) -> dict[str, Any]:
-        attached = ("_simulator", "_observation", "_report", "_rewards", "_endings", "_as_info")
+        attached: tuple[str, ...] = ("_simulator", "_observation", "_report", "_as_info")
+        attached += ("_rewards", "_reward", "_ending")
         return {**self.__dict__, **dict.fromkeys((*attached, "_viewer", "on_frame"))}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -158,8 +160,8 @@ class RunnerEnv(Runner, Pictured, gymnasium.Env[np.ndarray, np.ndarray]):
             batch.step()
         else:
             self._step_watched()
-        info = self._as_info(self._report.tolist(), self._batch.reasons, self.numeric_info)
-        return self._observation.copy(), self._rewards.item(0), self._endings.item(0), False, info
+        info = self._as_info(self._report.tolist(), batch.reasons, self.numeric_info)
+        return self._observation.copy(), self._reward[0], self._ending[0], False, info
 
     def _step_watched(self) -> None:
         for frame in range(self._batch.action_frames):

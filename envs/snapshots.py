@@ -66,6 +66,4 @@ def _identity(batch: RunnerBatch, tables: grounds.Grounds | None) -> tuple[objec
 
 def _arrays(batch: RunnerBatch) -> list[np.ndarray]:
     world = batch.world
-    if batch.count == 1:  # the other lanes are empty
-        return [batch.column(0), batch.memory(0), world.observations, world.reports]
     return [world.blocks, world.memory, world.observations, world.reports]

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -93,13 +94,10 @@ class Body(NamedTuple):
         def take(kind: Any, count: int) -> list[Any]:
             return [kind(*[next(stream) for _ in kind._fields]) for _ in range(count)]
 
-        return cls(
-            structure,
-            take(Globals, 1)[0],
-            take(Link, len(structure.parents)),
-            take(Circle, len(structure.feet)),
-            take(Motor, structure.joints),
-        )
+        whole, links = take(Globals, 1)[0], take(Link, len(structure.parents))
+        circles = take(Circle, len(structure.feet))
+        fields = [list(islice(stream, structure.joints)) for _ in Motor._fields]
+        return cls(structure, whole, links, circles, list(map(Motor, *fields)))
 
 
 def parameters(model: Model) -> np.ndarray:
@@ -118,6 +116,7 @@ def parameters(model: Model) -> np.ndarray:
             Globals(model.friction, model.gravity, carried[0], *segments[0].center),
             *[(*s.attach, *moments[i], inertias[i]) for i, s in enumerate(segments)],
             *[Circle(*sole.center, sole.radius) for sole in model.soles],
-            *[Motor.of(joint) for joint in model.joints],
+            # Field by field, so that a lone runner loads several motors as one vector.
+            *zip(*map(Motor.of, model.joints), strict=True),
         ]
     )

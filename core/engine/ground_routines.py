@@ -4,9 +4,10 @@ Traced code cannot search a terrain. So a routine that moves the probe stops sho
 it and places the legs instead; `on_ground` then surveys them, and has the routine concluded.
 """
 
+from itertools import product
 from typing import Any
 
-from stridegym.core.engine import contact, equations, routines, sheet
+from stridegym.core.engine import contact, equations, quick_step, routines, sheet
 from stridegym.core.engine.body import Body, Scalar
 from stridegym.core.engine.equations import Contact, Pair, Sparse
 from stridegym.core.engine.footing import BEYOND, LOOKOUT, SHORT_MOVE
@@ -77,8 +78,15 @@ class GroundRoutines(Routines):
         self._take_stages()
         self.ops.call("place_probe")
 
+    def substep(self) -> None:
+        if self.variant.precision == "double":
+            return self.ops.call("step")
+        quick_step.cross(self)
+        self.ops.call("place_probe")
+
     def conclude_step(self) -> None:
-        self._conclude_step()
+        self._evaluate_stage()
+        self.judge_step()
 
     def interpolate(self) -> None:
         self._move_along_cubic()
@@ -95,6 +103,13 @@ class GroundRoutines(Routines):
         for leg in sheet.LEGS[: self.soles]:
             self.write(leg + LEG.before, self.read(leg + LEG.pose, sheet.POSE_SIZE))
 
+    def move_origin(self, narrow: Any) -> None:
+        if self.structure.free:
+            narrow.write(NOW.q, [0.0, 0.0])
+            for leg, axis in product(sheet.LEGS[: self.soles], range(2)):
+                row = leg + LEG.anchor + axis
+                narrow.write(row, [narrow.narrowed(self.value(row) - self.value(NOW.q + axis))])
+
     def _place(self, point: Point) -> None:
         body, v = self._body(), self.read(point.v, self.dof)
         terms = equations.terms(self.ops, body, self.read(point.q, self.dof), v)
@@ -109,7 +124,7 @@ class GroundRoutines(Routines):
 
     def _screen(self, leg: int) -> None:
         """Spare the usual leg, which is well within one tread, all work in scalar code."""
-        ops, radius = self.ops, self._value(leg + LEG.radius)
+        ops, radius = self.ops, self.value(leg + LEG.radius)
         (left, right), grades = self.read(leg + LEG.span, 2), self.read(leg + LEG.steepness, 2)
         anchor, normal = self.read(leg + LEG.anchor, 2), self.read(leg + LEG.normal, 2)
 
@@ -128,7 +143,7 @@ class GroundRoutines(Routines):
         rear, front = (ops.minimum(grade, 1.0) * (radius + LOOKOUT) + _NOTICE for grade in grades)
         is_amid = (left + rear < x) & (x < right - front) & (radius + LOOKOUT < BEYOND)
         self.write(leg + LEG.needs_survey, [ops.where(is_amid, 0.0, 1.0)])
-        self._update(leg + LEG.leeway, [UNLIMITED], is_amid)
+        self._update(leg + LEG.leeway, UNLIMITED, is_amid)
 
         past, climb = overhang(x, radius + moved)
         clear = (past < 0.0) | ((past < BEYOND) & (climb < 2.0 * BEYOND) & (moved < SHORT_MOVE))
@@ -146,7 +161,7 @@ class GroundRoutines(Routines):
             (anchor_x, anchor_y), (nx, ny) = (
                 self.read(leg + r, 2) for r in (LEG.anchor, LEG.normal)
             )
-            offset, pivots = (x - anchor_x, y - anchor_y), self._value(leg + LEG.pivots) > 0.0
+            offset, pivots = (x - anchor_x, y - anchor_y), self.value(leg + LEG.pivots) > 0.0
             terms.contacts[sole] = tilted(
                 self.ops, terms.contacts[sole], foot, circle.radius, spins[foot],
                 offset, (nx, ny), pivots,
@@ -155,5 +170,5 @@ class GroundRoutines(Routines):
 
     def _motion_guard(self, sole: int, mode: Scalar, touch: Contact) -> Scalar:
         guard = super()._motion_guard(sole, mode, touch)
-        leeway = self._value(sheet.LEGS[sole] + LEG.leeway)
+        leeway = self.value(sheet.LEGS[sole] + LEG.leeway)
         return self.ops.where(mode == contact.AIRBORNE, guard, self.ops.minimum(leeway, guard))

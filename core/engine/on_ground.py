@@ -36,7 +36,7 @@ from stridegym.core.engine.ground_routines import CONCLUDE_STEP, PLACE_NOW, PLAC
 from stridegym.core.engine.modes import copy_rows, run
 from stridegym.core.engine.program import GROUND, IN_LANES, SINGLE, SOLES, TABLES, array_at, call
 from stridegym.core.engine.routines import Variant
-from stridegym.core.engine.sheet import GAPS, LANES, LEG, LEGS, MISHAP, MODES, NOW, UNDER_WAY
+from stridegym.core.engine.sheet import GAPS, LEG, LEGS, MISHAP, MODES, NOW, UNDER_WAY
 from stridegym.core.engine.strikes import find_mishap
 
 _LIFTS = 4  # two soles, each in a hollow
@@ -156,14 +156,15 @@ def _refresh(code: np.ndarray, traced: int, block: np.ndarray, first: int, last:
 def _routines(code_start: Any, top: Any, routine: int, first: int, last: int) -> None:
     """Stands in for the traced routines, and surveys the ground wherever they move the legs."""
     code = array_at(code_start, (programs.SIZE,))
-    block = array_at(top, (sheet.ROWS, LANES))
+    block = array_at(top, (sheet.ROWS, code[programs.STRIDE]))
     traced, s = code[IN_LANES if last - first > 1 else SINGLE], block[:, first]
-    for lane in range(first, last if routine in (routines.STEP, routines.WATCH) else first):
+    is_step = routine in (routines.STEP, routines.SUBSTEP)
+    for lane in range(first, last if is_step or routine == routines.WATCH else first):
         block[UNDER_WAY, lane] = 1.0
-    if routine in (routines.STEP, routines.INTERPOLATE, routines.EVALUATE):
+    if is_step or routine in (routines.INTERPOLATE, routines.EVALUATE):
         call(traced, block, PLACE_PROBE if routine == routines.EVALUATE else routine)
         _survey(code, block, first, last, False)
-        call(traced, block, CONCLUDE_STEP if routine == routines.STEP else routines.EVALUATE)
+        call(traced, block, CONCLUDE_STEP if is_step else routines.EVALUATE)
     elif routine == routines.REFRESH:
         _refresh(code, traced, block, first, last)
     elif routine == routines.WATCH:

@@ -16,33 +16,37 @@ from numba.extending import intrinsic
 from numba.np.arrayobj import populate_array
 
 from stridegym.core.engine.compiling import announce, cached
-from stridegym.core.engine.ground_routines import GroundRoutines
-from stridegym.core.engine.routines import Routines, Variant
+from stridegym.core.engine.emitting import Emitter
+from stridegym.core.engine.routines import Variant
 from stridegym.core.engine.sheet import LANES
-from stridegym.core.engine.tracer import DOUBLE, ROUTINE, Tracer
+from stridegym.core.engine.tracer import DOUBLE
 
 # A program is an integer array of these. The last two are zero until `on_ground` sets them.
-SIZE = 9
-SINGLE, IN_LANES, DOF, JOINTS, SOLES, CONTROL_POINTS, MUSCLES, GROUND, TABLES = range(SIZE)
+SIZE = 10
+SINGLE, IN_LANES, DOF, JOINTS, SOLES, CONTROL_POINTS, MUSCLES, STRIDE, GROUND, TABLES = range(SIZE)
 
 _INDEX = ir.IntType(64)
 _ENTRY = ir.FunctionType(ir.VoidType(), [DOUBLE.as_pointer(), _INDEX])
-_variants: dict[str, tuple[Variant, int]] = {}
+_variants: dict[str, tuple[Variant, int, int]] = {}
 
 
 @cache
 def program(variant: Variant, lanes: bool = False) -> np.ndarray:
-    """The addresses and sizes that `stepper` needs. It is valid in this process only."""
-    structure = variant.structure
-    addresses = [_compile(variant, 1).address, _compile(variant, LANES).address if lanes else 0]
+    """The addresses and sizes that `stepper` needs. It is valid in this process only.
+
+    Args:
+        lanes: It is for blocks of `LANES` runners, and not for a lone runner's.
+    """
+    structure, stride = variant.structure, LANES if lanes else 1
+    addresses = [_compile(variant, width, stride).address for width in (1, stride)]
     sizes = [structure.dof, structure.joints, len(structure.feet), variant.control_points]
-    return np.array([*addresses, *sizes, structure.muscles, 0, 0], dtype=np.int64)
+    return np.array([*addresses, *sizes, structure.muscles, stride, 0, 0], dtype=np.int64)
 
 
 @cache
-def _compile(variant: Variant, width: int) -> Any:
-    key = repr((variant, width))
-    _variants[key] = (variant, width)
+def _compile(variant: Variant, width: int, stride: int) -> Any:
+    key = repr((variant, width, stride))
+    _variants[key] = (variant, width, stride)
 
     def routines(column: Any, routine: int) -> None:
         _dispatch(column, routine, key)
@@ -52,21 +56,10 @@ def _compile(variant: Variant, width: int) -> Any:
 
 
 def _dispatch_type(context: Any, column: Any, routine: Any, key: Any) -> Any:
-    variant, width = _variants[key.literal_value]
-    kind = GroundRoutines if variant.terrain else Routines
-
     def generate(context: Any, builder: ir.IRBuilder, signature: Any, arguments: Any) -> Any:
         announce()
-        functions = {name: ir.Function(builder.module, ROUTINE, name) for name in kind.NAMES}
-        for number, (name, function) in enumerate(functions.items()):
-            function.linkage = "internal"
-            function.attributes.add("noinline")
-            function.attributes.alignstack = 64  # or spilled vectors straddle cache lines
-            tracer = Tracer(function, functions, width)
-            getattr(kind(variant, tracer), name)()
-            tracer.builder.ret_void()
-            with builder.if_then(builder.icmp_signed("==", arguments[1], _INDEX(number))):
-                builder.call(function, arguments[:1])
+        emitter = Emitter(builder.module, *_variants[key.literal_value])
+        builder.call(emitter.dispatcher(), arguments[:2])
         return context.get_dummy_value()
 
     return types.void(column, routine, key), generate

@@ -7,15 +7,19 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from stridegym.core.engine import contact, equations, sheet
+from stridegym.core.engine import contact, equations, quick_step, sheet
 from stridegym.core.engine.body import Body, Scalar, Structure
 from stridegym.core.engine.forces.elements import Elements, count_parameters
 from stridegym.core.engine.forces.motor import Motor, motor_torque, passive_torque
-from stridegym.core.engine.sheet import MUSCLES, NOW, OVERSHOOT, PROBE, Point
+from stridegym.core.engine.sheet import MUSCLES, NOW, OVERSHOOT, PROBE, SLOPE, Point
 
 EVALUATE, REFRESH, STEP, ACCEPT, KEEP_OVERSHOOT, INTERPOLATE, TRY_MODES, RESPOND, MEASURE = range(9)
+SUBSTEP = 9
 # Only on a terrain: look for mishaps after a substep; lift the body until no sole is sunken.
 WATCH, LIFT = 14, 15
+
+# Of the classical Runge-Kutta method: a stage's weight, and where in the step the next one is.
+_STAGES = ((1 / 6, 0.5), (1 / 3, 0.5), (1 / 3, 1.0), (1 / 6, None))
 
 
 @dataclass(frozen=True)
@@ -26,6 +30,8 @@ class Variant:
     control_points: int
     loaded: bool = False
     terrain: bool = False
+    precision: str = "double"
+    """Or "single", for whole substeps. Events are always in double precision."""
 
 
 class Routines:
@@ -33,7 +39,7 @@ class Routines:
 
     NAMES: tuple[str, ...] = (
         "evaluate", "refresh", "step", "accept",
-        "keep_overshoot", "interpolate", "try_modes", "respond", "measure", "evaluate_flight",
+        "keep_overshoot", "interpolate", "try_modes", "respond", "measure", "substep",
     )  # fmt: skip
 
     def __init__(self, variant: Variant, tracer: Any) -> None:
@@ -65,81 +71,112 @@ class Routines:
         self._write_in_world_axes(PROBE.force, terms.contacts, ground)
         for i, (mode, sole) in enumerate(zip(modes, terms.contacts, strict=True)):
             grip = contact.force_guard(ops, mode, ground[2 * i], ground[2 * i + 1], friction)
-            self.write(PROBE.guards + 2 * i, [grip, self._motion_guard(i, mode, sole)])
-            self.write(sheet.GAPS + i, [sole.gap])
-            self.write(sheet.SOLE_VELOCITY + 2 * i, sole.velocity)
+            self._write_sole(i, mode, sole, grip)
         posedness = contact.posedness(ops, matrix, modes, ground, body.globals, independence)
         self.write(PROBE.posedness, [posedness])
         self.write(sheet.SOLE_BIAS, bias)
         self.write(sheet.UNFORCED, unforced)
         for i, row in enumerate(matrix):
             self.write(sheet.MOBILITY + sheet.CONTACT_SIZE * i, row[: i + 1])
-        self.write(sheet.EVALUATIONS, [self._value(sheet.EVALUATIONS) + 1.0])
+        self.write(sheet.EVALUATIONS, [self.value(sheet.EVALUATIONS) + 1.0])
 
     def evaluate_flight(self) -> None:
-        """What the inner stages of a step need of `evaluate`, when no sole is down."""
+        """What a step needs of `evaluate`, when no sole is down."""
         _, terms, factor, free = self._without_ground()
         scaled = factor.scale(free)
         # `evaluate` adds zero forces to these. Round here too, so that both agree bit for bit.
         for column in contact.mobility(factor, terms.contacts).reduced:
             scaled |= {index: self.ops.rounded(scaled[index]) for index in column}
         self.write(PROBE.a, equations.to_relative(self.structure, factor.backward(scaled)))
-        self.write(PROBE.guards, [1.0] * 2 * self.soles)
+        self.write(PROBE.force, [0.0] * 2 * self.soles)
+        for i, sole in enumerate(terms.contacts):
+            self._write_sole(i, contact.AIRBORNE, sole, 1.0)
         self.write(PROBE.posedness, [1.0])
-        self.write(sheet.EVALUATIONS, [self._value(sheet.EVALUATIONS) + 1.0])
+        self.write(sheet.EVALUATIONS, [self.value(sheet.EVALUATIONS) + 1.0])
 
     def refresh(self) -> None:
         """Evaluate the present state anew. Trouble, unless the modes plainly still hold."""
-        for rows, count in self._fields(NOW, PROBE)[:4]:
-            self.write(rows[1], self.read(rows[0], count))
+        self.copy(self.fields(NOW, PROBE)[:4])
         self.ops.call("evaluate")
-        self._copy(PROBE, NOW)
+        self.copy(self.fields(PROBE, NOW)[4:])
         fine = self._holds(PROBE)
         for i, mode in enumerate(self.read(sheet.MODES, self.soles)):
             slip, rise = self.read(sheet.SOLE_VELOCITY + 2 * i, 2)
-            fine &= contact.is_clear(self.ops, mode, self._value(sheet.GAPS + i), slip, rise)
+            fine &= contact.is_clear(self.ops, mode, self.value(sheet.GAPS + i), slip, rise)
         self.write(sheet.TROUBLE, [self.ops.where(fine, 0.0, 1.0)])
 
     def step(self) -> None:
         """A classical Runge-Kutta step into the probe, accepted unless it crosses a guard."""
         self._take_stages()
-        self._conclude_step()
+        self._evaluate_stage()
+        self.ops.call("judge_step")
+
+    def substep(self) -> None:
+        """`step`, in the variant's precision."""
+        if self.variant.precision == "double":
+            return self.ops.call("step")
+        quick_step.cross(self)
+        quick_step.keep_to_friction(self)
+        self.ops.call("judge_step")
+
+    def move_origin(self, narrow: Any) -> None:
+        """For a `Workspace`: far from the origin, a float has few digits left for the body."""
+        if self.structure.free:
+            narrow.write(NOW.q, [0.0])
 
     def _take_stages(self) -> None:
-        ops, h = self.ops, self._value(sheet.STEP)
-        margin = posedness = self._value(NOW.posedness)
-        source, total = NOW, [0.0] * (self.states + self.joints)
-        for weight, reach in ((1 / 6, 0.5), (1 / 3, 0.5), (1 / 3, 1.0), (1 / 6, None)):
-            rates = self._rates(source)
-            total = [part + weight * rate for part, rate in zip(total, rates, strict=True)]
-            self._move_probe(h * (reach or 1.0), rates if reach else total)
+        ops, h = self.ops, self.value(sheet.STEP)
+        margin = posedness = self.value(NOW.posedness)
+        for index, (weight, reach) in enumerate(_STAGES):
+            self._take_stage(PROBE if index else NOW, weight, h * (reach or 1.0), reach is None)
             if reach is None:
                 break
-            if self.soles:
-                down = sum(map(abs, self.read(sheet.MODES, self.soles)), 0.0)
-                ops.call_either(down == 0.0, "evaluate_flight", "evaluate")
-            else:
-                ops.call("evaluate")
-            source = PROBE
-            posedness = ops.minimum(self._value(PROBE.posedness), posedness)
+            self._evaluate_stage()
+            posedness = ops.minimum(self.value(PROBE.posedness), posedness)
             if reach == 0.5:
                 for force_guard in self.read(PROBE.guards, 2 * self.soles)[::2]:
                     margin = ops.minimum(force_guard, margin)
-        self.write(sheet.MOTOR_IMPULSE, [h * torque for torque in total[self.states :]])
         self.write(sheet.INNER_MARGIN, [margin])
         self.write(sheet.INNER_POSEDNESS, [posedness])
 
-    def _conclude_step(self) -> None:
+    def _take_stage(self, source: Point, weight: float, duration: Scalar, is_last: bool) -> None:
+        """Add the rates at `source` to the slope, and move the probe along them, or along it."""
+
+        def summed(rate: Scalar, so_far: Scalar) -> Scalar:
+            return weight * rate if source is NOW else so_far + weight * rate
+
+        def move(_: Any, rate: Scalar, so_far: Scalar, start: Scalar, duration: Scalar) -> tuple:
+            slope = summed(rate, so_far)
+            return slope, start + duration * (slope if is_last else rate)
+
+        def impel(_: Any, torque: Scalar, so_far: Scalar, duration: Scalar) -> tuple:
+            return (duration * summed(torque, so_far) if is_last else summed(torque, so_far),)
+
+        self.write(PROBE.time, [self.value(NOW.time) + duration])
+        rates = source.v, source.a, MUSCLES[source].rate
+        for rate, (count, slope, start, end) in zip(rates, self.runs(), strict=True):
+            self.ops.over_rows(count, move, (slope, end), (rate, slope, start), duration)
+        impulse = sheet.MOTOR_IMPULSE
+        self.ops.over_rows(self.joints, impel, [impulse], (source.torque, impulse), duration)
+
+    def _evaluate_stage(self) -> None:
+        if self.soles:
+            down = sum(map(abs, self.read(sheet.MODES, self.soles)), 0.0)
+            self.ops.call_either(down == 0.0, "evaluate_flight", "evaluate")
+        else:
+            self.ops.call("evaluate")
+
+    def judge_step(self) -> None:
+        """Accept the evaluated probe, or mark the trouble."""
         ops = self.ops
-        ops.call("evaluate")
-        margin, posedness = self._value(sheet.INNER_MARGIN), self._value(sheet.INNER_POSEDNESS)
-        posedness = ops.minimum(self._value(PROBE.posedness), posedness)
+        margin, posedness = self.value(sheet.INNER_MARGIN), self.value(sheet.INNER_POSEDNESS)
+        posedness = ops.minimum(self.value(PROBE.posedness), posedness)
         self.write(sheet.INNER_POSEDNESS, [posedness])
         fine = self._holds(PROBE) & (margin >= 0.0) & (posedness >= 0.0)
         self.accept(fine)
         self.write(sheet.TROUBLE, [ops.where(fine, 0.0, 1.0)])
 
-    def accept(self, wanted: Scalar = None) -> None:
+    def accept(self, wanted: Scalar = True) -> None:
         """Make the probe the present state, and add up the work and the cost on the way there."""
         first = self.dof - self.joints
         before, after = (self.read(point.v + first, self.joints) for point in (NOW, PROBE))
@@ -148,17 +185,17 @@ class Routines:
         works = [p * (a + b) for p, a, b in zip(impulses, before, after, strict=True)]
         positive = [self.ops.maximum(work, 0.0) for work in works]
         for row, parts in ((sheet.WORK, works), (sheet.POSITIVE_WORK, positive)):
-            self._update(row, [self._value(row) + 0.5 * sum(parts, 0.0)], wanted)
+            self._update(row, self.value(row) + 0.5 * sum(parts, 0.0), wanted)
         if self.muscles:
-            elapsed = self._value(PROBE.time) - self._value(NOW.time)
-            spent = self._value(sheet.METABOLIC_ENERGY) + elapsed * self._metabolic_power()
-            self._update(sheet.METABOLIC_ENERGY, [spent], wanted)
-        self._copy(PROBE, NOW, wanted)
+            elapsed = self.value(PROBE.time) - self.value(NOW.time)
+            spent = self.value(sheet.METABOLIC_ENERGY) + elapsed * self._metabolic_power()
+            self._update(sheet.METABOLIC_ENERGY, spent, wanted)
+        self.copy(self.fields(PROBE, NOW), wanted)
 
     def keep_overshoot(self) -> None:
         """Set the probe aside, to interpolate toward it."""
-        self._copy(PROBE, OVERSHOOT)
-        self.write(sheet.OVERSHOOT_IMPULSE, self.read(sheet.MOTOR_IMPULSE, self.joints))
+        impulses = sheet.MOTOR_IMPULSE, sheet.OVERSHOOT_IMPULSE, self.joints
+        self.copy([*self.fields(PROBE, OVERSHOOT), impulses])
 
     def interpolate(self) -> None:
         """Evaluate the cubic through the present state and the overshoot, at a share of the way."""
@@ -166,18 +203,22 @@ class Routines:
         self.ops.call("evaluate")
 
     def _move_along_cubic(self) -> None:
-        h, s = self._value(sheet.STEP), self._value(sheet.SHARE)
+        h, s = self.value(sheet.STEP), self.value(sheet.SHARE)
         blend, lead, lag = (
             s * s * (3.0 - 2.0 * s),
             h * s * (1.0 - s) * (1.0 - s),
             h * s * s * (s - 1.0),
         )
-        starts = self._state(NOW) + [0.0] * self.joints
-        ends = self._state(OVERSHOOT) + self.read(sheet.OVERSHOOT_IMPULSE, self.joints)
-        columns = zip(starts, ends, self._rates(NOW), self._rates(OVERSHOOT), strict=True)
-        values = [a + blend * (b - a) + lead * da + lag * db for a, b, da, db in columns]
-        self._set_probe(h * s, values)
-        self.write(sheet.MOTOR_IMPULSE, values[self.states :])
+
+        def cubic(_: Any, b: Scalar, da: Scalar, db: Scalar, a: Scalar, *weights: Scalar) -> tuple:
+            return (a + weights[0] * (b - a) + weights[1] * da + weights[2] * db,)
+
+        self.write(PROBE.time, [self.value(NOW.time) + h * s])
+        rates = zip(*((p.v, p.a, MUSCLES[p].rate) for p in (NOW, OVERSHOOT)), strict=True)
+        for (count, far, start, end), slopes in zip(self.runs(), rates, strict=True):
+            self.ops.over_rows(count, cubic, [end], (far, *slopes, start), blend, lead, lag)
+        rows, impulse = (sheet.OVERSHOOT_IMPULSE, NOW.torque, OVERSHOOT.torque), sheet.MOTOR_IMPULSE
+        self.ops.over_rows(self.joints, cubic, [impulse], rows, 0.0, blend, lead, lag)
 
     def try_modes(self) -> None:
         """The impulses, or forces, that the current modes need, and the motion that remains."""
@@ -185,7 +226,7 @@ class Routines:
         lower = [self.read(sheet.MOBILITY + sheet.CONTACT_SIZE * i, i + 1) for i in range(size)]
         matrix = [[lower[max(i, j)][min(i, j)] for j in range(size)] for i in range(size)]
         unforced, modes = self.read(sheet.UNFORCED, size), self.read(sheet.MODES, self.soles)
-        friction = self._value(sheet.FRICTION)
+        friction = self.value(sheet.FRICTION)
         impulses, independence = contact.solve(self.ops, matrix, unforced, modes, friction)
         self.write(sheet.IMPULSE, impulses)
         self.write(sheet.INDEPENDENCE, [independence])
@@ -222,7 +263,7 @@ class Routines:
             velocity = equations.dot(column, rates) * (1.0 / body.globals.mass)
             self.write(sheet.CENTER_VELOCITY + axis, [velocity])
 
-    def _value(self, row: int) -> Scalar:
+    def value(self, row: int) -> Scalar:
         return self.read(row, 1)[0]
 
     def _body(self) -> Body:
@@ -237,6 +278,11 @@ class Routines:
 
     def _motion_guard(self, sole: int, mode: Scalar, touch: equations.Contact) -> Scalar:
         return contact.motion_guard(self.ops, mode, touch)
+
+    def _write_sole(self, sole: int, mode: Scalar, touch: equations.Contact, grip: Scalar) -> None:
+        self.write(PROBE.guards + 2 * sole, [grip, self._motion_guard(sole, mode, touch)])
+        self.write(sheet.GAPS + sole, [touch.gap])
+        self.write(sheet.SOLE_VELOCITY + 2 * sole, touch.velocity)
 
     def _write_in_world_axes(
         self, row: int, contacts: Sequence[equations.Contact], pairs: Sequence[Scalar]
@@ -261,20 +307,17 @@ class Routines:
         return body, terms, factor, factor.forward(dict(enumerate(force)))
 
     def _joint_torques(self, body: Body, q: list[Scalar], v: list[Scalar]) -> list[Scalar]:
-        share = self._value(PROBE.time) * self._value(sheet.PROFILE_RATE)
-        points = self.read(sheet.PROFILE, self.variant.control_points * self.joints)
-        commands = [equations.bezier(points[j :: self.joints], share) for j in range(self.joints)]
+        share = self.value(PROBE.time) * self.value(sheet.PROFILE_RATE)
+        count, first = self.variant.control_points, self.dof - self.joints
+        points = [self.read(sheet.PROFILE + k * self.joints, self.joints) for k in range(count)]
 
-        def torques(
-            ops: Any, command: Scalar, angle: Scalar, speed: Scalar, *motor: Scalar
-        ) -> tuple:
-            delivered = motor_torque(ops, Motor(*motor), command, speed)
-            return delivered, delivered + passive_torque(ops, Motor(*motor), angle, speed)
+        def torques(ops: Any, share: Scalar, angle: Scalar, speed: Scalar, *rest: Scalar) -> tuple:
+            motor = Motor(*rest[count:])
+            delivered = motor_torque(ops, motor, equations.bezier(rest[:count], share), speed)
+            return delivered, delivered + passive_torque(ops, motor, angle, speed)
 
-        first = self.dof - self.joints
-        rows = self.ops.each(
-            torques, commands, q[first:], v[first:], *zip(*body.motors, strict=True)
-        )
+        shares, motors = [share] * self.joints, zip(*body.motors, strict=True)
+        rows = self.ops.each(torques, shares, q[first:], v[first:], *points, *motors)
         pulls = self._muscle_torques(q[first:]) if self.muscles else [0.0] * self.joints
         self.write(PROBE.torque, [row[0] + pull for row, pull in zip(rows, pulls, strict=True)])
         return [row[1] + pull for row, pull in zip(rows, pulls, strict=True)]
@@ -294,45 +337,30 @@ class Routines:
         values = [self.read(row, each * self.muscles) for row, each in rows]
         return sum(self._elements().powers(self.ops, *values), 0.0)
 
-    def _state(self, point: Point) -> list[Scalar]:
-        muscles = self.read(MUSCLES[point].state, 2 * self.muscles)
-        return self.read(point.q, self.dof) + self.read(point.v, self.dof) + muscles
-
-    def _rates(self, point: Point) -> list[Scalar]:
-        """Of the state, and of the joints' impulses."""
-        accelerations, torques = self.read(point.a, self.dof), self.read(point.torque, self.joints)
-        muscles = self.read(MUSCLES[point].rate, 2 * self.muscles)
-        return self.read(point.v, self.dof) + accelerations + muscles + torques
-
-    def _set_probe(self, elapsed: Scalar, state: Sequence[Scalar]) -> None:
-        self.write(PROBE.time, [self._value(NOW.time) + elapsed])
-        self.write(PROBE.q, state[: self.dof])
-        self.write(PROBE.v, state[self.dof : 2 * self.dof])
-        self.write(MUSCLES[PROBE].state, state[2 * self.dof : self.states])
-
-    def _move_probe(self, duration: Scalar, rates: Sequence[Scalar]) -> None:
-        moves = zip(self._state(NOW), rates, strict=False)
-        self._set_probe(duration, [value + duration * rate for value, rate in moves])
+    def runs(self) -> list[tuple[int, ...]]:
+        """For each run of a state's rows: its length, and its start in SLOPE, NOW and PROBE."""
+        starts = ((point.q, point.v, MUSCLES[point].state) for point in (SLOPE, NOW, PROBE))
+        return list(zip((self.dof, self.dof, 2 * self.muscles), *starts, strict=True))
 
     def _holds(self, point: Point) -> Scalar:
-        fine = self._value(point.posedness) >= 0.0
+        fine = self.value(point.posedness) >= 0.0
         for guard in self.read(point.guards, 2 * self.soles):
             fine &= guard >= 0.0
         return fine
 
-    def _fields(self, source: Point, target: Point) -> list[tuple[tuple[int, int], int]]:
+    def fields(self, source: Point, target: Point) -> list[tuple[int, ...]]:
         """Pairs of rows and their counts. The first four are the time and the state."""
         dof, pairs, muscles = self.dof, 2 * self.soles, self.muscles
         sizes = (1, dof, dof, 2 * muscles, 2 * muscles, muscles, dof, self.joints, pairs, pairs, 1)
         rows = ((*point[:3], *MUSCLES[point], *point[3:]) for point in (source, target))
-        return list(zip(zip(*rows, strict=True), sizes, strict=True))
+        return list(zip(*rows, sizes, strict=True))
 
-    def _copy(self, source: Point, target: Point, wanted: Scalar = None) -> None:
-        for rows, count in self._fields(source, target):
-            self._update(rows[1], self.read(rows[0], count), wanted)
+    def copy(self, fields: Sequence[tuple[int, ...]], wanted: Scalar = True) -> None:
+        def choose(ops: Any, new: Scalar, old: Scalar, wanted: Scalar) -> tuple:
+            return (ops.keeping(wanted, new, old),)
 
-    def _update(self, row: int, values: list[Scalar], wanted: Scalar) -> None:
-        if wanted is not None:
-            pairs = zip(values, self.read(row, len(values)), strict=True)
-            values = [self.ops.where(wanted, new, old) for new, old in pairs]
-        self.write(row, values)
+        for source, target, count in fields:
+            self.ops.over_rows(count, choose, [target], (source, target), wanted)
+
+    def _update(self, row: int, value: Scalar, wanted: Scalar) -> None:
+        self.write(row, [self.ops.keeping(wanted, value, self.value(row))])

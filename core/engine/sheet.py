@@ -1,7 +1,8 @@
 """The memory of a simulation: a sheet of numbered rows, with one column for each runner.
 
-A block is the sheet of `LANES` runners, so that a row of it is one vector register. Everything
-about a runner is in its column, parameters included; copying the column copies the simulation.
+A block is the sheet of `LANES` runners, so that a row of it is a vector. A lone runner's block has
+one lane. Everything about a runner is in its column, parameters included; copying the column copies
+the simulation.
 """
 
 import math
@@ -83,8 +84,10 @@ PROFILE = _rows(MAX_CONTROL_POINTS * MAX_SEGMENTS)  # control points, a run of j
 BODY = _rows(MAX_PARAMETERS)
 FRICTION = BODY + Globals._fields.index("friction")
 
-# The rest is touched only by contact events and external loads.
 OVERSHOOT = _point()  # the end of a step that crossed a guard
+SLOPE = OVERSHOOT  # within a step, its state's rows are free to sum up the state's mean rate
+
+# The rest is touched only by contact events and external loads.
 OVERSHOOT_IMPULSE = _rows(MAX_SEGMENTS)
 SHARE = _rows()  # of the way from now to the overshoot
 IMPULSE = _rows(CONTACT_SIZE)
@@ -179,13 +182,13 @@ ELEMENTS = ROWS  # their parameters, as many as there are
 
 
 def allocate(runners: int, terrain: bool = False, elements: int = 0) -> np.ndarray:
-    """Zeroed blocks for this many runners, with each row on a cache line of its own.
+    """Zeroed blocks for this many runners. Of several, each row has a cache line of its own.
 
     `elements` counts the parameters of muscles and springs.
     """
     rows = TABLE_START if runners == 1 else LOADS  # a batch takes no loads
     rows = ELEMENTS + elements if elements else EXCITATION if terrain else rows
-    return aligned((-(-runners // LANES), rows, LANES))
+    return aligned((-(-runners // LANES), rows, LANES if runners > 1 else 1))
 
 
 def aligned(shape: tuple[int, ...]) -> np.ndarray:

@@ -29,6 +29,7 @@ from stridegym.core.engine.program import (
     JOINTS,
     MUSCLES,
     SOLES,
+    STRIDE,
     call,
     call_ground,
 )
@@ -121,9 +122,13 @@ def _locate(code: np.ndarray, s: np.ndarray) -> bool:
     guard = _first_crossing(code, s)
     if guard < 0 or not s[sheet.INNER_POSEDNESS] >= 0:
         return False
-    run(code, s, routines.KEEP_OVERSHOOT)
     # Aim half a tolerance past zero, so that the old mode is surely invalid there.
     band = 0.5 * _GUARD_TOLERANCES[guard % 2]
+    if abs(s[PROBE.guards + guard] + band) < band:
+        run(code, s, routines.EVALUATE)  # it is there already, but a step leaves out the mobility
+        if not abs(s[PROBE.guards + guard] + band) < band:
+            return False
+    run(code, s, routines.KEEP_OVERSHOOT)
     other, other_value = 0.0, s[NOW.guards + guard] + band
     last, last_value = 1.0, s[OVERSHOOT.guards + guard] + band
     for _ in range(_ROOT_ITERATIONS):
@@ -208,7 +213,7 @@ def refresh_block(code: np.ndarray, block: np.ndarray, first: int, last: int) ->
 @helper
 def substep_block(code: np.ndarray, block: np.ndarray, first: int, last: int) -> None:
     """Advance the lanes from `first` up to `last` by their `STEP`. Other lanes may be spoiled."""
-    run_block(code, block, first, last, routines.STEP)
+    run_block(code, block, first, last, routines.SUBSTEP)
     for lane in range(first, last):
         if block[TROUBLE, lane]:
             _finish_substep(code, block[:, lane])
@@ -239,6 +244,7 @@ def advance(
     code: np.ndarray, block: np.ndarray, lane: int, substeps: int, push_x: float, push_y: float
 ) -> bool:
     """Push one runner, or not, and take some substeps. False if it diverged."""
+    assert block.shape[1] == code[STRIDE]
     s = block[:, lane]
     refresh(code, s)
     if push_x or push_y:

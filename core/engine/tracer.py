@@ -1,6 +1,6 @@
-"""Turns Python arithmetic into LLVM instructions, on one double or on a vector of them.
+"""Turns Python arithmetic into LLVM instructions, on one number or on a vector of them.
 
-Both widths get the same operations in the same order, so they round alike: a runner's trajectory
+All widths get the same operations in the same order, so they round alike: a runner's trajectory
 is the same, bit for bit, alone or in any lane.
 """
 
@@ -11,57 +11,78 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numpy.polynomial import Chebyshev, Polynomial
 
 from stridegym.core.engine.ops import NUMPY, Ops
-from stridegym.core.engine.sheet import LANES
+from stridegym.core.engine.precision import DOUBLE_PRECISION
 from stridegym.core.engine.value import Value
 
-DOUBLE = ir.DoubleType()
-ROUTINE = ir.FunctionType(ir.VoidType(), [DOUBLE.as_pointer()])
+DOUBLE = DOUBLE_PRECISION.type
 
-
-def _economized(taylor: list[float], terms: int) -> list[float]:
-    """A series in x² cut to fewer terms, with the least error within a quarter turn of zero."""
-    domain = (0.0, (math.pi / 2) ** 2)
-    series = Chebyshev.cast(Polynomial(taylor), domain).truncate(terms)
-    return np.real(series.convert(kind=Polynomial).coef).tolist()
-
-
-# Both are exact to about 1e-15.
-_SINE = _economized([(-1) ** k / math.factorial(2 * k + 1) for k in range(12)], 8)
-_COSINE = _economized([(-1) ** k / math.factorial(2 * k) for k in range(12)], 8)
-_EXPONENTIAL = [1 / math.factorial(k) for k in range(13)]
-_LOG_TWO = (0.693147180369123816490, 1.90821492927058770002e-10)  # a short part, and the rest
 _INSTRUCTIONS = ("sqrt", "floor", "rint", "fabs", "copysign")
 _PACK = 4
-_ROUNDER = 1.5 * 2.0**52
 
 
 class Tracer(Ops):
-    """Emits the body of a function whose one argument points at the top of a sheet's column."""
+    """Emits the body of a function whose first argument points at the top of a sheet's column.
 
+    Args:
+        width: The lanes that it computes.
+        stride: The lanes of the sheet.
+        emitter: Supplies the routines that it calls.
+    """
+
+    precision = DOUBLE_PRECISION
     fuses = True
     """Whether a product and a sum become one instruction, which rounds once."""
 
-    def __init__(self, function: ir.Function, callees: dict[str, ir.Function], width: int) -> None:
-        self.builder = ir.IRBuilder(function.append_basic_block())
-        self._column, self._callees, self._width = function.args[0], callees, width
-        self._type = self._lanes_of(DOUBLE)
+    def __init__(self, function: ir.Function, width: int, stride: int, emitter: Any = None) -> None:
+        self.function, self.builder = function, ir.IRBuilder(function.append_basic_block())
+        self.width, self.emitter = width, emitter
+        self._column, self._stride = function.args[0], stride
+        self._type = self._lanes_of(self.precision.type)
 
     def read(self, row: int, count: int) -> list[Value]:
-        return [Value(self, self.builder.load(self._at(row + i), align=8)) for i in range(count)]
+        places, size = map(self._at, range(row, row + count)), self.precision.bits // 8
+        return [Value(self, self.builder.load(place, align=size)) for place in places]
 
     def write(self, row: int, values: Sequence[Any]) -> None:
         for i, value in enumerate(values):
-            self.builder.store(self._code(value), self._at(row + i), align=8)
+            self.builder.store(self._code(value), self._at(row + i), self.precision.bits // 8)
+
+    def over_rows(
+        self,
+        count: int,
+        function: Callable[..., Sequence[Any]],
+        targets: Sequence[int],
+        sources: Sequence[int],
+        *shared: Any,
+    ) -> None:
+        """Row by row, write `function(ops, *sources, *shared)` to the targets.
+
+        Each of those is the first of `count` rows. Few values are alive at once, so none spills.
+        """
+        done = 0
+        while done < count:
+            size = min(_PACK, 1 << (count - done).bit_length() - 1) if self._packs_rows() else 1
+            ops = self._packed(size) if size > 1 else self
+            values = [ops.read(row + done, 1)[0] for row in sources]
+            values += [
+                Value(ops, ops._spread(v.code)) if size > 1 and isinstance(v, Value) else v
+                for v in shared
+            ]
+            for row, value in zip(targets, function(ops, *values), strict=True):
+                ops.write(row + done, [value])
+            done += size
 
     def call(self, routine: str) -> None:
-        self.builder.call(self._callees[routine], [self._column])
+        callee = self.emitter.routine(routine)
+        for lane in range(0, self.width, callee.width):
+            column = self.builder.gep(self._column, [ir.IntType(64)(lane)])
+            self.builder.call(callee.function, [column])
 
     def call_either(self, condition: Value, shortcut: str, general: str) -> None:
         """Call `shortcut` where it serves a lone runner. Lanes seldom all agree, so never try."""
-        if self._width > 1:
+        if self.width > 1:
             return self.call(general)
         with self.builder.if_else(condition.code) as branches:
             for branch, routine in zip(branches, (shortcut, general), strict=True):
@@ -70,10 +91,10 @@ class Tracer(Ops):
 
     def each(self, function: Callable[..., tuple], *columns: Sequence[Any]) -> list[tuple]:
         """A lone runner leaves the vector unit idle, so its rows go into lanes instead."""
-        if self._width > 1:
-            return super().each(function, *columns)
-        wide, builder, results = copy.copy(self), self.builder, []
-        wide._width, wide._type = _PACK, ir.VectorType(DOUBLE, _PACK)
+        if self.width > 1:  # nothing fuses on its way into or out of a pack, so nor may it here
+            rows = super().each(function, *(list(map(self.rounded, column)) for column in columns))
+            return [tuple(map(self.rounded, row)) for row in rows]
+        wide, builder, results = self._packed(_PACK), self.builder, []
         for start in range(0, len(columns[0]), _PACK):
             places = [ir.IntType(32)(i) for i in range(min(_PACK, len(columns[0]) - start))]
             packed = []
@@ -89,8 +110,26 @@ class Tracer(Ops):
                 )
         return results
 
+    def _packs_rows(self) -> bool:
+        """Whether rows lie side by side, so that several make a vector."""
+        return self._stride == 1
+
+    def _packed(self, size: int) -> "Tracer":
+        wide = copy.copy(self)
+        wide.width, wide._type = size, ir.VectorType(self.precision.type, size)
+        return wide
+
     def rounded(self, value: Any) -> Any:
         return Value(self, value.code) if isinstance(value, Value) else value
+
+    def keeping(self, wanted: Any, new: Any, old: Value) -> Any:
+        """`where`, for a value that goes back to the place of `old`.
+
+        The fence stops LLVM from making that a masked store, which AMD's AVX2 takes an age over.
+        """
+        if self.width > 1 and isinstance(wanted, Value):
+            old = self.intrinsic("arithmetic.fence", old)
+        return self.where(wanted, new, old)
 
     def where(self, condition: Any, chosen: Any, otherwise: Any) -> Any:
         if not isinstance(condition, Value):
@@ -109,54 +148,65 @@ class Tracer(Ops):
 
     def _exp(self, x: Value) -> Value:
         """A series near zero, times a power of two that is made of bits. NaN passes through."""
-        within = self.where(x < -708.0, -708.0, self.where(x > 709.0, 709.0, x))
-        shifted = within * (1 / math.log(2)) + (_ROUNDER + 1023)
-        twos = shifted - (_ROUNDER + 1023)
-        rest = within - twos * _LOG_TWO[0] - twos * _LOG_TWO[1]
-        bits = self._bits(shifted)
-        power = self._from_bits(self.builder.shl(bits, self._splat(bits.type, 52)))
-        result = _polynomial(_EXPONENTIAL, rest) * power
-        return self.where(x < -708.0, 0.0, self.where(x > 709.0, math.inf, result))
+        precision, (low, high) = self.precision, self.precision.exponents
+        within = self.where(x < low, low, self.where(x > high, high, x))
+        shifted = within * (1 / math.log(2)) + (precision.rounder + precision.bias)
+        twos = shifted - (precision.rounder + precision.bias)
+        rest = within - twos * precision.log_two[0] - twos * precision.log_two[1]
+        result = _polynomial(precision.exponential, rest) * self._shl(shifted, precision.mantissa)
+        return self.where(x < low, 0.0, self.where(x > high, math.inf, result))
 
     def _from_library(self, name: str, operands: Sequence[Any]) -> Value:
         """C's own function, a lane at a time."""
-        function, builder = self._declared(name, DOUBLE, [DOUBLE] * len(operands)), self.builder
+        kind, builder = self.precision.type, self.builder
+        function = self._declared(name + "f" * (kind != DOUBLE), kind, [kind] * len(operands))
         codes = [self._code(operand) for operand in operands]
-        if self._width == 1:
+        if self.width == 1:
             return Value(self, builder.call(function, codes))
         results = codes[0]
-        for lane in map(ir.IntType(32), range(self._width)):
+        for lane in map(ir.IntType(32), range(self.width)):
             result = builder.call(function, [builder.extract_element(c, lane) for c in codes])
             results = builder.insert_element(results, result, lane)
         return Value(self, results)
 
     def flip(self, value: Any, sign: Any) -> Value:
         """`value`, negated where the sign bit of `sign` is set."""
-        return self._from_bits(self.builder.xor(self._bits(value), self._bits(sign, -(2**63))))
+        sign_bit = self._bits(sign, -(2 ** (self.precision.bits - 1)))
+        return self._from_bits(self.builder.xor(self._bits(value), sign_bit))
 
     def sincos(self, angle: Any) -> tuple[Any, Any]:
         """Polynomials, as the C library's functions take one lane at a time."""
         if not isinstance(angle, Value):
             return super().sincos(angle)
-        # Adding this rounds to a whole number, and leaves its parity in the lowest bit.
-        shifted = angle * (1 / math.pi) + _ROUNDER
-        rest = angle - (shifted - _ROUNDER) * math.pi
-        bits = self._bits(shifted)
-        odd = self._from_bits(self.builder.shl(bits, self._splat(bits.type, 63)))
-        square = rest * rest
-        sine, cosine = _polynomial(_SINE, square) * rest, _polynomial(_COSINE, square)
-        return self.flip(sine, odd), self.flip(cosine, odd)
+        precision = self.precision
+        shifted = angle * (1 / math.pi) + precision.rounder
+        rest = angle - (shifted - precision.rounder) * math.pi
+        odd, square = self._shl(shifted, precision.bits - 1), rest * rest
+        sine = _polynomial(precision.sine, square) * rest
+        return self.flip(sine, odd), self.flip(_polynomial(precision.cosine, square), odd)
+
+    def _shl(self, value: Value, places: int) -> Value:
+        bits = self._bits(value)
+        return self._from_bits(self.builder.shl(bits, self._splat(bits.type, places)))
+
+    def _spread(self, scalar: ir.Value) -> ir.Value:
+        if self.width == 1:
+            return scalar
+        empty, first = ir.Constant(self._lanes_of(scalar.type), None), ir.IntType(32)(0)
+        vector = self.builder.insert_element(empty, scalar, first)
+        zeros = ir.Constant(self._lanes_of(first.type), None)
+        return self.builder.shuffle_vector(vector, empty, zeros)
 
     def _splat(self, kind: ir.Type, value: Any) -> ir.Value:
-        return ir.Constant(kind, value if self._width == 1 else [value] * self._width)
+        return ir.Constant(kind, value if self.width == 1 else [value] * self.width)
 
     def _bits(self, value: Any, mask: int = -1) -> ir.Value:
-        kind = self._lanes_of(ir.IntType(64))
+        kind = self._lanes_of(ir.IntType(self.precision.bits))
         bits = self.builder.bitcast(self._code(value), kind)
         return self.builder.and_(bits, self._splat(kind, mask))
 
     def _lanes_of(self, kind: ir.Type) -> ir.Type:
-        return kind if self._width == 1 else ir.VectorType(kind, self._width)
+        return kind if self.width == 1 else ir.VectorType(kind, self.width)
 
     def _from_bits(self, bits: ir.Value) -> Value:
         return Value(self, self.builder.bitcast(bits, self._type))
@@ -165,7 +215,8 @@ class Tracer(Ops):
         return Value(self, instruction(*map(self._code, operands)))
 
     def intrinsic(self, name: str, *operands: Any) -> Value:
-        name = f"llvm.{name}.{'' if self._width == 1 else f'v{self._width}'}f64"
+        lanes = f"v{self.width}" if self.width > 1 else ""
+        name = f"llvm.{name}.{lanes}f{self.precision.bits}"
         function = self._declared(name, self._type, [self._type] * len(operands))
         return self.apply(lambda *codes: self.builder.call(function, codes), *operands)
 
@@ -186,7 +237,7 @@ class Tracer(Ops):
         return self.builder.uitofp(value.code, self._type) if value.is_condition else value.code
 
     def _at(self, row: int) -> ir.Value:
-        address = self.builder.gep(self._column, [ir.IntType(64)(row * LANES)])
+        address = self.builder.gep(self._column, [ir.IntType(64)(row * self._stride)])
         return self.builder.bitcast(address, self._type.as_pointer())
 
 

@@ -5,13 +5,14 @@ import numpy as np
 from stridegym.core.engine import routines, sheet
 from stridegym.core.engine.compiling import helper, kernel
 from stridegym.core.engine.on_ground import forget
-from stridegym.core.engine.program import GROUND
+from stridegym.core.engine.program import GROUND, STRIDE
 from stridegym.core.engine.sheet import LANES, NOW
 from stridegym.core.engine.stepper import plant, refresh_block, release, run_block, substep_block
 
 
 @helper
 def _set_rows(code: np.ndarray, s: np.ndarray, rows: np.ndarray, values: np.ndarray) -> None:
+    assert code[STRIDE] == LANES == s.strides[0] // s.itemsize
     s[NOW.time] = 0.0
     release(s)
     for i, row in enumerate(rows):

@@ -20,7 +20,7 @@ from stridegym.core.engine.ground import (
     next_clearing,
 )
 from stridegym.core.engine.program import array_at
-from stridegym.core.engine.sheet import LANES, LEG, LEGS, NOW
+from stridegym.core.engine.sheet import LEG, LEGS, NOW
 
 HEIGHTS, LEVELS, PROFILE, CLEARING, ENTER, PLACE = range(6)
 """The questions. Each comes with some numbers, which its answers replace.
@@ -93,7 +93,8 @@ def _ask(
     code_start: Any, top: Any, active: Any, numbers: Any, question: int, count: int, lanes: int
 ) -> None:
     """`numbers` has `count` rows of `lanes`. Only the lanes that are `active` get answers."""
-    code, block = array_at(code_start, (program.SIZE,)), array_at(top, (sheet.ROWS, LANES))
+    code = array_at(code_start, (program.SIZE,))
+    block = array_at(top, (sheet.ROWS, code[program.STRIDE]))
     values = array_at(numbers, (count, lanes))
     for lane in range(lanes):
         if active[lane]:

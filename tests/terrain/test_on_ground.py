@@ -21,6 +21,10 @@ SEEDS = np.array([0, 1, 2, 3, 4, 5, 2**63, 2**64 - 1], dtype=np.uint64)
 OFFSETS = np.linspace(-1, 6, 57)
 
 
+def program(tables):
+    return on_ground.program(VARIANT, tables, lanes=True)
+
+
 @kernel
 def start(code, block, tables, seeds, places, clearance, offsets, scans):
     for lane in range(LANES):
@@ -39,9 +43,7 @@ def started(places, frame=0, clearance=0.0):
     block[sheet.STEP] = sheet.SUBSTEP
     write_outlines(STRIDE.model, block)
     tables, scans = np.zeros((LANES * course.ROWS, ground.COLUMNS)), np.zeros((LANES, 58))
-    start(
-        on_ground.program(VARIANT, tables), block, tables, SEEDS, places, clearance, OFFSETS, scans
-    )
+    start(program(tables), block, tables, SEEDS, places, clearance, OFFSETS, scans)
     return block, tables, scans
 
 
@@ -60,7 +62,7 @@ def test_runners_start_and_see_anywhere_on_their_own_courses(clearance):
             assert scans[lane, -1] == pytest.approx(terrain.level(x + 2.7), abs=1e-12)
             gaps = FrameMap(STRIDE.model, terrain).sole_gaps(state)
             assert gaps.min() == pytest.approx(clearance, abs=1e-9)
-            stepper.advance(on_ground.program(VARIANT, tables), block, lane, 1, 0.0, 0.0)
+            stepper.advance(program(tables), block, lane, 1, 0.0, 0.0)
             assert not s[sheet.MISHAP]
 
 
@@ -69,15 +71,14 @@ def test_copies_of_the_arrays_go_on_alike():
     twin_block, twin_tables = pickle.loads(pickle.dumps((block, tables)))
     for each, its_tables in (block, tables), (twin_block, twin_tables):
         for lane in range(LANES):
-            stepper.advance(on_ground.program(VARIANT, its_tables), each, lane, 400, 0.0, 0.0)
+            stepper.advance(program(its_tables), each, lane, 400, 0.0, 0.0)
         its_tables[:] = np.nan
     assert np.array_equal(block, twin_block) and block[sheet.MISHAP].all()
 
 
 def test_a_shared_simulator_follows_its_runners_ground():
     block, tables, _ = started(np.full(LANES, 100.0))
-    block[:, 0] = block[:, 3]
-    shared = Simulator.sharing(STRIDE.model, block[None], 2, tables)
+    shared = Simulator.sharing(STRIDE.model, block[None, :, 3:4].copy(), 2, tables)
     assert shared.terrain == Terrain.course(3)
     with pytest.raises(InputError, match="would ignore"):
         shared.terrain = None

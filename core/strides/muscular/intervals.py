@@ -50,7 +50,7 @@ class Intervals:
 
         structure, (rows, values) = Structure.of(model), columns.body_rows(model)
         self._code = program(Variant(structure, 2), lanes=True)
-        self._block = columns.allocate(structure)[0]
+        self._block = columns.allocate(structure, sheet.LANES)[0]
         self._block[rows], self._block[sheet.PROFILE_RATE] = values[:, None], 1 / FRAME
         states, controls = columns.state_rows(structure), columns.control_rows(structure)
         self._rows = np.concatenate([states, controls, [NOW.time, sheet.STEP, sheet.MODES]])

@@ -1,6 +1,6 @@
 """The order in which a task's terms run. Each method emits one of the kernel's routines."""
 
-import math
+import sys
 from collections.abc import Hashable, Iterable
 from typing import Any
 
@@ -24,6 +24,7 @@ from stridegym.envs.terms.term import Function, Part, StandIn, Term
 
 _MISHAPS = {"tripped": "A shoe or leg struck the ground", "gap": "A foot went into a gap"}
 _KEPT = 32
+_LARGEST = sys.float_info.max  # LLVM makes slower code of a comparison with infinity
 _recent: dict[Hashable, Program] = {}
 
 
@@ -157,7 +158,7 @@ class _Routines:
         """A term's value, or zero if that is not finite."""
         with checking.blaming(term):
             value = checking.number(term.evaluate(runner, self.ops), self.ops)
-        finite = abs(value) < math.inf
+        finite = abs(value) <= _LARGEST
         self.failures.append((term, ~finite & counts))
         return self.ops.where(finite, value, 0.0)
 
@@ -178,7 +179,7 @@ class _Routines:
             with checking.blaming(term):
                 values = checking.numbers(term.evaluate(runner, ops), term.name, ops)
             for name, value in values.items():
-                finite = abs(value) < math.inf
+                finite = abs(value) <= _LARGEST
                 self.failures.append((term, ~finite))
                 value = ops.where(finite, ops.clip(value, term.low, term.high), 0.0)
                 ops.store(program.row("output", len(program.observations)), value)

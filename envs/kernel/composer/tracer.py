@@ -8,7 +8,6 @@ import numpy as np
 from llvmlite import ir
 
 from stridegym.core.engine.ops import Ops
-from stridegym.core.engine.sheet import LANES
 from stridegym.core.engine.tracer import DOUBLE, Tracer
 from stridegym.core.engine.value import Value
 from stridegym.core.errors import unknown
@@ -25,7 +24,7 @@ class TermTracer(Tracer):
     fuses = False  # so that a term rounds as the same line of NumPy would
 
     def __init__(self, function: ir.Function, width: int, tables: list[np.ndarray]) -> None:
-        super().__init__(function, {}, width)
+        super().__init__(function, width, width)
         _, self._memory, self._table_addresses = function.args
         self._tables, self._words = tables, self._lanes_of(_WORD)
         self._mask = self.load(layout.ACTIVE) != 0.0
@@ -48,12 +47,12 @@ class TermTracer(Tracer):
         return Value(self, self.builder.load(self._in_memory(row), align=8))
 
     def store(self, row: int, value: Any) -> None:
-        kept = self.where(self._mask, value, self.load(row))
+        kept = self.keeping(self._mask, value, self.load(row))
         self.builder.store(kept.code, self._in_memory(row), align=8)
 
     def write(self, row: int, values: Sequence[Any]) -> None:
         pairs = zip(values, self.read(row, len(values)), strict=True)
-        super().write(row, [self.where(self._mask, new, old) for new, old in pairs])
+        super().write(row, [self.keeping(self._mask, new, old) for new, old in pairs])
 
     def round(self, value: Any) -> Any:
         """The nearest whole number; of two, the even one."""
@@ -109,7 +108,7 @@ class TermTracer(Tracer):
             self._lanes_of(DOUBLE.as_pointer()),
         )
         arguments = [pointers, ir.IntType(32)(8), self.flag(True), self._code(0.0)]
-        name = f"llvm.masked.gather.v{self._width}f64.v{self._width}p0f64"
+        name = f"llvm.masked.gather.v{self.width}f64.v{self.width}p0f64"
         gather = self._declared(name, self._type, [argument.type for argument in arguments])
         return Value(self, builder.call(gather, arguments))
 
@@ -126,21 +125,13 @@ class TermTracer(Tracer):
         )
         arguments = [builder.inttoptr(code, _WORD.as_pointer()), self._column]
         arguments += [builder.bitcast(p, numbers) for p in (self._in_memory(layout.ACTIVE), space)]
-        arguments += map(_WORD, (question, len(values), self._width))
+        arguments += map(_WORD, (question, len(values), self.width))
         signature = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments])
         builder.call(builder.inttoptr(function, signature.as_pointer()), arguments)
         return [Value(self, builder.load(slot)) for slot in slots]
 
-    def _spread(self, scalar: ir.Value) -> ir.Value:
-        if self._width == 1:
-            return scalar
-        empty, first = ir.Constant(self._lanes_of(scalar.type), None), ir.IntType(32)(0)
-        vector = self.builder.insert_element(empty, scalar, first)
-        zeros = ir.Constant(self._lanes_of(first.type), None)
-        return self.builder.shuffle_vector(vector, empty, zeros)
-
     def _in_memory(self, row: int) -> ir.Value:
-        address = self.builder.gep(self._memory, [_WORD(row * LANES)])
+        address = self.builder.gep(self._memory, [_WORD(row * self._stride)])
         return self.builder.bitcast(address, self._type.as_pointer())
 
 

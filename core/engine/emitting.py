@@ -1,0 +1,69 @@
+"""Emits a variant's routines into one LLVM module, each as wide as suits the processor."""
+
+from functools import cache
+
+from llvmlite import ir
+from numba.core.registry import cpu_target
+
+from stridegym.core.engine.ground_routines import GroundRoutines
+from stridegym.core.engine.routines import Routines, Variant
+from stridegym.core.engine.sheet import LANES
+from stridegym.core.engine.tracer import DOUBLE, Tracer
+
+
+@cache
+def register_lanes() -> int:
+    """How many runners to compute at once. The results are the same for any number.
+
+    Without AVX-512, eight doubles take two of the sixteen registers each. So many values then
+    spill that two passes of four lanes take two thirds of the time.
+    """
+    *_, features = cpu_target.target_context.codegen().magic_tuple()
+    return LANES if "+avx512f" in features else LANES // 2
+
+
+class Emitter:
+    """Traces each routine when it is first called.
+
+    Args:
+        lanes: The runners that a call is for: one, or `LANES`.
+        stride: The lanes of the blocks.
+    """
+
+    def __init__(self, module: ir.Module, variant: Variant, lanes: int, stride: int) -> None:
+        self._module, self._variant, self._lanes, self._stride = module, variant, lanes, stride
+        self._kind = GroundRoutines if variant.terrain else Routines
+        self._traced: dict[str, Tracer] = {}
+
+    def dispatcher(self) -> ir.Function:
+        """A function of a column and a routine's number."""
+        function = self._function("dispatch", ir.IntType(64))
+        ops = Tracer(function, self._lanes, self._stride, self)
+        cases = ops.builder.switch(function.args[1], end := function.append_basic_block())
+        for number, name in enumerate(self._kind.NAMES):
+            cases.add_case(number, case := function.append_basic_block())
+            ops.builder.position_at_end(case)
+            ops.call(name)
+            ops.builder.branch(end)
+        ir.IRBuilder(end).ret_void()
+        return function
+
+    def routine(self, name: str) -> Tracer:
+        """The tracer that has emitted it."""
+        if name not in self._traced:
+            is_narrow = name == "substep" and self._variant.precision == "single"
+            width = self._lanes if is_narrow else min(self._lanes, register_lanes())
+            ops = Tracer(self._function(name), width, self._stride, self)
+            getattr(self._kind(self._variant, ops), name)()
+            ops.builder.ret_void()
+            self._traced[name] = ops
+        return self._traced[name]
+
+    def _function(self, name: str, *more: ir.Type) -> ir.Function:
+        signature = ir.FunctionType(ir.VoidType(), [DOUBLE.as_pointer(), *more])
+        function = ir.Function(self._module, signature, name)
+        function.linkage = "internal"
+        if not more:
+            function.attributes.add("noinline")
+            function.attributes.alignstack = 64  # or spilled vectors straddle cache lines
+        return function

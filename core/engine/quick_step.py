@@ -1,0 +1,95 @@
+"""The step of `precision="single"`: a Runge-Kutta-Nyström method, on floats.
+
+It takes the classical stages for the velocities, but two at each of two poses: the middle of the
+step and its end. So the mass matrix is built and factored twice, and not four times. That costs an
+order of accuracy, in a term that is small at our substep.
+
+Only rates and forces come back from the floats. The state is summed in double precision, and
+contact events are located in it.
+"""
+
+from typing import Any
+
+from stridegym.core.engine import contact, sheet
+from stridegym.core.engine.body import Scalar
+from stridegym.core.engine.sheet import MUSCLES, NOW, PROBE, SLOPE
+from stridegym.core.engine.workspace import Workspace
+
+
+def cross(routines: Any) -> None:
+    """Move the probe of some `Routines` to the end of the step, and evaluate it there."""
+    ops, narrow, (h,) = routines.ops, Workspace(routines.ops), routines.read(sheet.STEP, 1)
+    routines.move_origin(narrow)
+    _take_stages(type(routines)(routines.variant, narrow))
+
+    def widened(row: int) -> Scalar:
+        return narrow.widened(*narrow.read(row, 1))
+
+    soles, runs = routines.soles, routines.runs()
+    results = [(row, count) for row, _, count in routines.fields(PROBE, NOW)[4:]]
+    results += [(sheet.GAPS, soles), (sheet.SOLE_VELOCITY, 2 * soles)]
+    for first, count in (*results, (sheet.INNER_MARGIN, 1), (sheet.INNER_POSEDNESS, 1)):
+        for row in range(first, first + count):
+            ops.write(row, [widened(row)])
+    for row in range(sheet.MOTOR_IMPULSE, sheet.MOTOR_IMPULSE + routines.joints):
+        ops.write(row, [h * widened(row)])
+    for count, slope, start, end in runs:
+        for i in range(count):
+            rate = widened(slope + i) + (routines.value(NOW.v + i) if start == NOW.q else 0.0)
+            ops.write(end + i, [routines.value(start + i) + h * rate])
+    ops.write(PROBE.time, [routines.value(NOW.time) + h])
+    ops.write(sheet.EVALUATIONS, [routines.value(sheet.EVALUATIONS) + 4.0])
+
+
+def _take_stages(routines: Any) -> None:
+    """Leaves mean rates in SLOPE and MOTOR_IMPULSE. That of `q` is less the present `v`."""
+    ops, h, value = routines.ops, routines.value(sheet.STEP), routines.value
+    _, *runs = routines.runs()
+    sums = [(PROBE.torque, routines.joints, sheet.MOTOR_IMPULSE)]
+    sums += [(row, *run[:2]) for row, run in zip((PROBE.a, MUSCLES[PROBE].rate), runs, strict=True)]
+    routines.copy(routines.fields(NOW, PROBE)[4:])
+    for _, count, total in sums:
+        ops.write(total, [0.0] * count)
+    for row in sheet.INNER_MARGIN, sheet.INNER_POSEDNESS:
+        ops.write(row, [value(NOW.posedness)])
+
+    with ops.twice() as at_end:
+        duration = h * ops.where(at_end, 1.0, 0.5)
+        ops.write(PROBE.time, [value(NOW.time) + duration])
+        for i in range(routines.dof):
+            # A quarter of the first stage at the middle; a sixth of the first three at the end.
+            stages = (1 / 2, SLOPE.v), (1 / 6, PROBE.a), (1 / 12, NOW.a)
+            gain = h * sum((weight * value(row + i) for weight, row in stages), 0.0)
+            ops.write(SLOPE.q + i, [gain])
+            ops.write(PROBE.q + i, [value(NOW.q + i) + duration * (value(NOW.v + i) + gain)])
+        with ops.twice() as is_second:
+            weight, is_last = ops.where(at_end ^ is_second, 1 / 3, 1 / 6), at_end & is_second
+            for rate, count, total in sums:
+                for i in range(count):
+                    ops.write(total + i, [value(total + i) + weight * value(rate + i)])
+            for (rate, *_), (count, slope, start, end) in zip(sums[1:], runs, strict=True):
+                for i in range(count):
+                    along = ops.where(is_last, value(slope + i), value(rate + i))
+                    ops.write(end + i, [value(start + i) + duration * along])
+            routines.evaluate()
+            _note_margins(routines, at_end)
+
+
+def _note_margins(routines: Any, at_end: Scalar) -> None:
+    ops, value = routines.ops, routines.value
+    margin = before = value(sheet.INNER_MARGIN)
+    for force_guard in ops.read(PROBE.guards, 2 * routines.soles)[::2]:
+        margin = ops.minimum(force_guard, margin)
+    ops.write(sheet.INNER_MARGIN, [ops.where(at_end, before, margin)])
+    posedness = ops.minimum(value(PROBE.posedness), value(sheet.INNER_POSEDNESS))
+    ops.write(sheet.INNER_POSEDNESS, [posedness])
+
+
+def keep_to_friction(routines: Any) -> None:
+    """On level ground, make the probe's rounded forces obey Coulomb's law to the last digit."""
+    ops, friction = routines.ops, routines.value(sheet.FRICTION)
+    for i, mode in enumerate(ops.read(sheet.MODES, routines.soles)):
+        along, up = ops.read(PROBE.force + 2 * i, 2)
+        along = ops.where(mode == contact.ROLLING, along, -friction * mode * up)
+        ops.write(PROBE.force + 2 * i, [along])
+        ops.write(PROBE.guards + 2 * i, [contact.force_guard(ops, mode, along, up, friction)])
