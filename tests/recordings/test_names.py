@@ -163,6 +163,17 @@ def test_a_marker_seen_seldom_or_hidden_for_long_costs_nothing(tmp_path):
     assert not says(analysis, "left out") and not says(analysis, "Rebuilt")
 
 
+def test_clusters_that_are_in_view_for_a_small_part_of_the_file(tmp_path):
+    trial = Trial(strides=6)
+    markers = {n: own for n, own in trial.plug_in_gait().items() if n[1:] not in ("KNE", "ANK")}
+    markers |= trial.clusters()
+    for name, path in markers.items():
+        if not name.endswith("SHO"):  # the cameras see the shoulders first
+            path[:330] = np.nan
+    analysis = read_cycle(write_trc(tmp_path / "run.trc", trial, markers))
+    assert says(analysis, "r_knee where the leg turns") and error_degrees(analysis.cycle, LEGS) < 2
+
+
 def test_an_ankle_without_a_marker_is_placed_over_the_foot(tmp_path):
     columns = {name: own for name, own in position_columns(Trial()).items() if "ankle" not in name}
     analysis = read_cycle(write_columns(tmp_path / "run.csv", columns))

@@ -128,6 +128,13 @@ def test_cycling_is_named(tmp_path):
         read_cycle(write_columns(tmp_path / "ride.csv", {"time": times, **columns}))
 
 
+def test_running_backward_is_named(tmp_path):
+    columns = position_columns(Trial())
+    columns = {name: own if name == "time" else own[::-1] for name, own in columns.items()}
+    with pytest.raises(InputError, match="running backward"):
+        read_cycle(write_columns(tmp_path / "run.csv", columns))
+
+
 def test_a_long_trial_without_steps_is_not_called_cut_short(tmp_path):
     columns = angle_columns(Trial(rate=300, strides=0.4))
     with pytest.raises(InputError, match=r"repeat no step in 2\.8 s"):

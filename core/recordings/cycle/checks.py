@@ -59,6 +59,11 @@ def check_likeness(
 def check_posture(angles: np.ndarray) -> None:
     """Refuse what no runner does, which points to wrong names or signs."""
     own = dict(zip(SEGMENTS, np.degrees(angles.T), strict=True))
+    if (own["r_shank"] - own["r_thigh"]).min() > 0:
+        raise InputError(
+            "The knees point away from where the runner goes, as in running backward. If it is "
+            "forward, check --knee-sign and --forward."
+        )
     for part, values, low, high in (
         ("trunk", own["trunk"], -60, 35),
         ("hip", own["r_thigh"] - own["trunk"], -70, 140),

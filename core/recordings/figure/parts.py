@@ -101,8 +101,10 @@ def _without_false_hips(
     """The sources, but for a "hip" that is well above or below where the pelvis has that joint."""
     hips = {f"{side}_hip" for side in SIDES} & sources.keys() - mapping.points.keys()
     rest = {part: own for part, own in sources.items() if part not in hips}
-    named, placed = locate(paths, sources), locate(paths, rest)
-    if not abs(stick.length(named, "thigh") / stick.length(placed, "thigh") - 1) > _MISPLACED:
+    if not hips:
+        return sources
+    named, placed = (stick.length(locate(paths, own), "thigh") for own in (sources, rest))
+    if not abs(named - placed) > _MISPLACED * placed:
         return sources
     doubted = listed([name for part in sorted(hips) for name in sources[part]])
     notes.append(f"{doubted} are too far from the hip, and are not used (--mapping).")

@@ -124,7 +124,7 @@ def _axes(places: np.ndarray) -> np.ndarray:
 def _pelvis(body: _Body) -> Chosen:
     """Its front spines and its back, or the hips where nothing is behind them."""
     usual, still = np.nanmean(body.places, axis=0), np.flatnonzero(body.is_still)
-    low = [own for own in still if usual[own, 1] < usual[still, 1].min() + 2 * _PELVIS_HEIGHT]
+    low = [int(own) for own in still if usual[own, 1] < usual[still, 1].min() + 2 * _PELVIS_HEIGHT]
     pairs = np.array([pair for pair in product(low, low) if _is_abreast(body, usual, *pair)])
     if not len(pairs):
         return {}

@@ -42,8 +42,9 @@ def clusters(joints: Paths, standing: Paths, running: Paths) -> dict[str, list[s
         if all(f"{side}_{end}" in joints for end in segment)
     }
     members: dict[tuple[str, ...], list[str]] = {segment: [] for segment in axes}
-    for name in standing:
-        if name in running and is_seen(running[name]).mean() > 0.5:
+    counts = {name: is_seen(running[name]).sum() for name in standing if name in running}
+    for name, count in counts.items():
+        if count > 0.5 * np.median(list(counts.values())):
             distances = {key: _distance(standing[name][0], *ends) for key, ends in axes.items()}
             nearest = min(distances, key=distances.__getitem__)
             if distances[nearest] < _NEAR * size:

@@ -145,7 +145,8 @@ def _with_opposite(names: list[str], paths: Paths, reach: float) -> list[str]:
 def _pivots(shank: Paths, leg: Paths, reach: float) -> Paths:
     """The knee and ankle, as points fixed among the shank's markers."""
     shank = {n: own for n, own in shank.items() if not _is_near(own, leg["toe"], (0, 0.2), reach)}
-    usual = {name: path for name, path in shank.items() if is_seen(path).mean() > 0.5}
+    in_view = is_seen(leg["hip"] + leg["heel"])  # a pass over the ground may be a part of the file
+    usual = {name: path for name, path in shank.items() if is_seen(path[in_view]).mean() > 0.5}
     whole = np.flatnonzero(is_seen(np.hstack([*usual.values(), *leg.values()])))
     if len(whole) < _FEWEST_FRAMES:
         return {}

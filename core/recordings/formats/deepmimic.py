@@ -76,7 +76,7 @@ def _read_frames(text: str) -> tuple[np.ndarray, bool]:
     if frames.ndim != 2 or frames.shape[1] != _WIDTH or len(frames) < 2:
         raise InputError(
             f'Its "Frames" are not rows of {_WIDTH} numbers, as those of DeepMimic\'s humanoid '
-            "are. Export another character as BVH."
+            "are. Export another character as BVH, and a pose tool's points as CSV."
         )
     if not (np.abs(frames) < MAX_MAGNITUDE).all():
         raise InputError('Its "Frames" hold a number that is not finite. Correct it.')
