@@ -59,8 +59,8 @@ def excitations(figure: Figure, groups: Sequence[Group]) -> None:
         axes.set(ylim=(0, _EMG_LEVEL + 0.1), yticks=(0, 0.5, 1))
         if activity := emg.PEOPLE.get(group.name):
             for start, end in 100 * np.array(activity.on):
-                spans = [(start, end)] if start < end else [(start, 100), (0, end)]
-                axes.hlines([_EMG_LEVEL] * len(spans), *np.transpose(spans), _PEOPLE_BAND, lw=7)
+                for left, right in [(start, end)] if start < end else [(start, 100), (0, end)]:
+                    axes.hlines(_EMG_LEVEL, left, right, _PEOPLE_BAND, linewidth=7)
             axes.plot(100 * activity.peak, _EMG_LEVEL, "v", color=_PEOPLE, clip_on=False)
     peak = Line2D([], [], color=_PEOPLE, marker="v", linestyle="", label="its peak")
     legend(figure, Patch(color=_PEOPLE_BAND, label="people's EMG is on"), peak)

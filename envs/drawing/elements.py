@@ -28,9 +28,11 @@ def whole_figure(model: Model, q: ArrayLike, activation: np.ndarray | None = Non
     body = figure(model, q)
     if not (model.muscles or model.springs):
         return body
-    placed, layered = pose(model, q), list(zip(depths(model), body, strict=True))
+    placed = pose(model, q)
+    layered: list[tuple[float, Part]] = list(zip(depths(model), body, strict=True))
     levels = {} if activation is None else dict(zip(model.muscle_names, activation, strict=True))
-    stretches = dict(zip(model.springs, model.springs and spring_stretches(model, q), strict=True))
+    by_spring = spring_stretches(model, q).tolist() if model.springs else []
+    stretches = dict(zip(model.springs, by_spring, strict=True))
     for route in routes(model):
         corners, element = route.line(model, placed), route.element
         line = _smoothing(len(corners)) @ corners

@@ -92,7 +92,8 @@ def routes(model: Model) -> list[Route]:
     """Of the muscles and of the springs across joints, the deepest first."""
     strongest = max((muscle.max_force for muscle in model.muscles), default=1.0)
     bundles = defaultdict(list)
-    for element in (*model.muscles, *model.springs):
+    elements: tuple[Muscle | Spring, ...] = (*model.muscles, *model.springs)
+    for element in elements:
         is_muscle = isinstance(element, Muscle)
         girth = math.sqrt(getattr(element, "max_force", 0.0) / strongest)
         for route in _runs(model, element, _THICKEST * max(girth, 0.3) if is_muscle else _COIL):
