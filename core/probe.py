@@ -75,7 +75,7 @@ class Probe:
         count, paths = self.structure.muscles, self.structure.paths
         if not count:
             return 0.0
-        body = Elements.unpack(paths, self.rows(sheet.ELEMENTS, count_parameters(paths)))
+        body = Elements.unpack(paths, self.rows(sheet.ELEMENTS, count_parameters(paths)).tolist())
         hills, rows = Hill(*np.transpose(body.hills)), sheet.PROBE_MUSCLES
         firsts = sheet.EXCITATION, rows.state + count, rows.rate + count, rows.tension
         return metabolism.power(NUMPY, hills, *(self.rows(row, count) for row in firsts)).sum()

@@ -32,7 +32,7 @@ def _rows(first: int, shape: tuple[int, ...], doc: str) -> Any:
 def _of_muscles(first: int, shape: tuple[int, ...], doc: str) -> Any:
     def get(self: "Crowd") -> np.ndarray:
         full = (*shape, len(self.body.muscles))
-        rows = self.batch.rows(first, math.prod(full)) if self.body.muscles else []
+        rows = self.batch.rows(first, math.prod(full)) if self.body.muscles else np.empty(0)
         return np.reshape(rows, (self.num_envs, *full))
 
     return property(get, doc=doc)

@@ -130,7 +130,7 @@ def _expand(
 ) -> _Expansion:
     (count, size), width = states.shape, controls.shape[1]
     nudges = _NUDGE * np.eye(size + width + 1, size + width, -1)
-    cases = np.vstack(np.hstack([states, controls[chain.control_of]])[:, None] + nudges)
+    cases = np.concatenate(np.hstack([states, controls[chain.control_of]])[:, None] + nudges)
     outcome = chain(np.arange(count).repeat(len(nudges)), cases[:, :size], cases[:, size:])
     if not all(np.isfinite(part).all() for part in outcome):
         raise SolveError("The search for excitations diverged.")
@@ -175,10 +175,11 @@ def _step(here: _Expansion, size: int, damping: float) -> np.ndarray:
     """The least of a convex function that is quadratic in pieces, by Newton's method."""
     count, firmness = len(here.moves.values) // size, _FIRM**2 * max(1.0, damping)
     squares = (here.moves, damping / count), (here.errors, 1.0), (here.equalities, firmness)
-    hessian = sum(weight * (part.slopes.T @ part.slopes) for part, weight in squares)
-    gradient = sum(weight * (part.values @ part.slopes) for part, weight in squares)
-    hessian[np.diag_indices_from(hessian)] += damping / count
-    step, margins = np.zeros(len(gradient)), here.margins
+    step, margins = np.zeros(here.moves.slopes.shape[1]), here.margins
+    hessian, gradient = damping / count * np.eye(len(step)), np.zeros(len(step))
+    for part, weight in squares:
+        hessian += weight * (part.slopes.T @ part.slopes)
+        gradient += weight * (part.values @ part.slopes)
     for _ in range(_ACTIVE_SET_STEPS):
         room = margins.at(step)
         broken, pull = margins.slopes[room < 0], gradient + hessian @ step

@@ -98,7 +98,7 @@ class StepProblem:
             (weights.excitation, own[:, motors:]),
             (weights.excitation_change, changes[:, motors:]),
         ]
-        return np.vstack([np.sqrt(weight / frames) * np.vstack(rows) for weight, rows in parts])
+        return np.vstack([np.sqrt(share / frames) * np.concatenate(rows) for share, rows in parts])
 
     def _tracking(self, which: np.ndarray, ends: np.ndarray) -> list[np.ndarray]:
         weights, share = self.weights, self._share[which, None]
