@@ -153,6 +153,7 @@ def main() -> int:
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--terrain", action="store_true", help="run on the hardest ground")
     parser.add_argument("--muscles", action="store_true", help="run RunnerMuscle-v0")
+    parser.add_argument("--precision", choices=("double", "single"), default="double")
     args, settings, env_id = parser.parse_args(), SETTINGS, "stridegym/Runner-v0"
     if args.muscles:
         settings = {name: values for name, values in settings.items() if "body" not in values}
@@ -168,7 +169,8 @@ def main() -> int:
     print(f"{'':38}    steps episodes diverged not finite depth, mm  pull, N grip, N work/median")
     results = []
     for name, action in cases:
-        found = run(env_id, settings[name], action, args.steps // len(cases), args.seed)
+        keywords = settings[name] | {"precision": args.precision}
+        found = run(env_id, keywords, action, args.steps // len(cases), args.seed)
         results.append(found)
         print(
             f"{name + ', ' + action:38}{found.work.total():9}{found.episodes:9}{found.diverged:9}"

@@ -1,155 +1,106 @@
-"""Steps per second of stridegym and its peers, timed in turn in one run.
+"""Steps a second on level ground, on terrain and with muscles, beside peers timed in the same run.
 
-Each figure is the median over rounds, and each ratio the median of the rounds' own ratios. Episode
-resets are included; making actions is not. Needs the `peers` extra.
+Each figure is the median over rounds, and each ratio the median of the rounds' own ratios. Needs
+the `peers` extra.
 """
 
 import argparse
 import platform
 import statistics
 import time
-from collections.abc import Callable
 from typing import NamedTuple
 
-import envpool
-import gymnasium as gym
-import mujoco
-import numpy as np
+import timers
+from llvmlite.binding import get_host_cpu_name
+from timers import BATCH, Timer
 
-import stridegym  # noqa: F401
-from stridegym.core import Stride
-from stridegym.core.engine.sheet import FRAME, SUBSTEPS
-from stridegym.core.strides.feedback import Feedback
+from stridegym.core.engine.sheet import FRAME
 
-RUNNER = "stridegym/Runner-v0"
-BATCH = 256
+RUNNER, GUIDED, TERRAIN, MUSCLE = (
+    f"stridegym/Runner{name}-v0" for name in ("", "Guided", "Terrain", "Muscle")
+)
 WALKER_STEP = 0.008  # simulated seconds
+PRECISIONS = {"": "double", ", single precision": "single"}
 
 
 class Case(NamedTuple):
-    time_per_step: Callable[[], float]
-    simulated: float
-    peer: str | None = None
+    timer: Timer
+    against: tuple[str, ...] = ()
+    simulated: float = FRAME
 
 
-def random_actions(steps: int, shape: tuple[int, ...]) -> np.ndarray:
-    return np.random.default_rng(0).uniform(-1, 1, (steps, *shape)).astype(np.float32)
-
-
-def single(env_id: str, steps: int) -> Callable[[], float]:
-    env = gym.make(env_id)
-    env.reset(seed=0)
-    actions = random_actions(steps, env.action_space.shape)
-
-    def run() -> float:
-        start = time.perf_counter()
-        for action in actions:
-            _, _, terminated, truncated, _ = env.step(action)
-            if terminated or truncated:
-                env.reset()
-        return (time.perf_counter() - start) / steps
-
-    return run
-
-
-def batched(envs, actions: np.ndarray, reset: Callable[[], object]) -> Callable[[], float]:
-    def run() -> float:
-        reset()
-        start = time.perf_counter()
-        for action in actions:
-            envs.step(action)
-        return (time.perf_counter() - start) / actions.shape[0] / actions.shape[1]
-
-    return run
-
-
-def controlled_actions(count: int, steps: int) -> np.ndarray:
-    """What LQR does after `reset(seed=0)`. A replay runs the same episodes, free of its cost."""
-    envs, stride = gym.make_vec(RUNNER, count, mirror=False), Stride.builtin()
-    feedback, states = Feedback.about(stride), np.hstack([stride.q, stride.v])
-    _, info = envs.reset(seed=0)
-    actions = np.empty((steps, *envs.action_space.shape), np.float32)
-    for action in actions:
-        frames = [stride.frame_at(phase) for phase in info["phase"]]
-        errors = np.hstack([envs.q, envs.v]) - states[frames]
-        change = np.einsum("nij,nj->ni", feedback.gains[frames], errors).reshape(count, 2, -1)
-        action[:] = ((stride.torques[frames] + change) / stride.model.torque_limits).reshape(
-            count, -1
-        )
-        *_, terminated, _, info = envs.step(action)
-        if terminated.mean() > 0.01:
-            raise RuntimeError("The runners are falling, so this would not time running.")
-    return actions
-
-
-def ours(actions: np.ndarray, threads: int, **settings) -> Callable[[], float]:
-    envs = gym.make_vec(RUNNER, actions.shape[1], num_threads=threads, **settings)
-    return batched(envs, actions, lambda: envs.reset(seed=0))
-
-
-def pool(threads: int) -> Callable[[], float]:
-    envs = envpool.make_gymnasium("Walker2d-v5", num_envs=BATCH, num_threads=threads, seed=0)
-    envs.reset()
-    return batched(envs, random_actions(30, (BATCH, 6)).astype(float), lambda: None)
-
-
-def mujoco_frames(frames: int = 1000) -> Callable[[], float]:
-    """Our body in MuJoCo, with RK4 at our step: frames of the stride, each from its own start."""
-    stride = Stride.builtin()
-    model = mujoco.MjModel.from_xml_string(stride.model.to_mjcf())
-    data = mujoco.MjData(model)
-
-    def run() -> float:
-        start = time.perf_counter()
-        for k in np.arange(frames) % stride.frames:
-            data.qpos, data.qvel, data.ctrl = stride.q[k], stride.v[k], stride.torques[k, 0]
-            mujoco.mj_step(model, data, SUBSTEPS)
-        return (time.perf_counter() - start) / frames
-
-    return run
-
-
-def build_cases() -> dict[str, Case]:
-    running, flailing = controlled_actions(BATCH, 400), random_actions(200, (BATCH, 22))
+def level_cases(thread_counts: tuple[int, ...]) -> dict[str, Case]:
     cases = {
-        "Walker2d-v5": Case(single("Walker2d-v5", 3000), WALKER_STEP),
-        "gym.make, random": Case(single(RUNNER, 20_000), FRAME, "Walker2d-v5"),
-        "MuJoCo on our body": Case(mujoco_frames(), FRAME),
+        "Walker2d-v5": Case(timers.single("Walker2d-v5", 2000), (), WALKER_STEP),
+        "gym.make, random": Case(timers.single(RUNNER, 15_000), ("Walker2d-v5",)),
+        "MuJoCo on our body": Case(timers.mujoco_frames(), ("Walker2d-v5",)),
     }
-    for threads, label in ((1, "1 thread"), (2, "2 threads")):
-        peer = f"EnvPool Walker2d, {label}"
-        cases[peer] = Case(pool(threads), WALKER_STEP)
-        cases[f"gym.make_vec, running, {label}"] = Case(
-            ours(running, threads, mirror=False), FRAME, peer
-        )
-        cases[f"gym.make_vec, random, {label}"] = Case(ours(flailing, threads), FRAME, peer)
+    for threads in thread_counts:
+        label = "" if threads == 1 else f", {threads} threads"
+        peer = f"EnvPool{label}"
+        cases[peer] = Case(timers.pool(threads), (), WALKER_STEP)
+        for kind, driver, steps in ("running", "lqr", 200), ("random", "random", 80):
+            for suffix, precision in PRECISIONS.items():
+                timer = timers.batch(
+                    RUNNER, driver, steps, num_threads=threads, precision=precision
+                )
+                against = (peer, f"Batch, {kind}{label}") if suffix else (peer,)
+                cases[f"Batch, {kind}{suffix}{label}"] = Case(timer, against)
     return cases
+
+
+def task_cases() -> dict[str, Case]:
+    """Batches under the shipped policies."""
+    cases = {"Runner-v0": Case(timers.batch(RUNNER, "ppo", 100), ("EnvPool",))}
+    for env_id in GUIDED, TERRAIN, MUSCLE:
+        name = env_id.split("/")[1]
+        settings = {"start_x": (0.0, 40.0)} if env_id == TERRAIN else {}
+        for suffix, precision in PRECISIONS.items():
+            timer = timers.batch(env_id, "ppo", 60, precision=precision, **settings)
+            cases[name + suffix] = Case(timer, ("EnvPool", name if suffix else "Runner-v0"))
+    return cases
+
+
+def muscle_cases(myosuite: str | None) -> dict[str, Case]:
+    cases = {}
+    if myosuite:
+        timer, simulated = timers.myosuite(myosuite)
+        cases[timers.MYOSUITE_ID] = Case(timer, (), simulated)
+    peers = tuple(cases)
+    return cases | {
+        "Muscles, gym.make, random": Case(
+            timers.single(MUSCLE, 4000), ("gym.make, random", *peers)
+        ),
+        "Muscles, batch, random": Case(
+            timers.batch(MUSCLE, "random", 40), ("Batch, random", *peers)
+        ),
+    }
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=9)
-    rounds, cases = parser.parse_args().rounds, build_cases()
-    times: dict[str, list[float]] = {name: [] for name in cases}
-    for _ in range(rounds):
-        for name, case in cases.items():
-            times[name].append(case.time_per_step())
+    parser.add_argument("--myosuite", metavar="PYTHON", help="a Python that has MyoSuite")
+    parser.add_argument(
+        "--busy", action="store_true", help="for a machine in use: processor time, and one thread"
+    )
+    args = parser.parse_args()
+    clock = time.process_time if args.busy else time.perf_counter
+    tables = level_cases((1,) if args.busy else (1, 2)), task_cases(), muscle_cases(args.myosuite)
+    cases = {name: case for table in tables for name, case in table.items()}
+    rounds = [{name: case.timer(clock) for name, case in cases.items()} for _ in range(args.rounds)]
 
-    def ratio(name: str, peer: str) -> float:
-        return statistics.median(b / a for a, b in zip(times[name], times[peer], strict=True))
+    def ratio(name: str, peer: str) -> str:
+        value = statistics.median(times[peer] / times[name] for times in rounds)
+        return f"{value:.{2 if value < 3 else 1}f} × {peer}"
 
-    print(f"{platform.machine()}, Python {platform.python_version()}; batches of {BATCH}\n")
-    print("| Case | Steps/s | Simulated s per s | Times its peer |\n|---|--:|--:|--:|")
-    for name, case in cases.items():
-        rate = 1 / statistics.median(times[name])
-        versus = f"{ratio(name, case.peer):.1f}" if case.peer else ""
-        print(f"| {name} | {rate:,.0f} | {rate * case.simulated:,.0f} | {versus} |")
-    print()
-    for kind in ("running", "random"):
-        gain = ratio(f"gym.make_vec, {kind}, 2 threads", f"gym.make_vec, {kind}, 1 thread")
-        print(f"Two threads against one, {kind}: {gain:.2f}")
-    for name in ("gym.make, random", "gym.make_vec, running, 1 thread"):
-        print(f"{name}, against MuJoCo on our body: {ratio(name, 'MuJoCo on our body'):.0f}")
+    print(f"{get_host_cpu_name()}, Python {platform.python_version()}; batches of {BATCH}")
+    for table in tables:
+        print("\n| Case | Steps/s | Simulated s per s | In steps |\n|---|--:|--:|---|")
+        for name, case in table.items():
+            rate = 1 / statistics.median(times[name] for times in rounds)
+            ratios = "; ".join(ratio(name, peer) for peer in case.against)
+            print(f"| {name} | {rate:,.0f} | {rate * case.simulated:,.0f} | {ratios} |")
 
 
 if __name__ == "__main__":
