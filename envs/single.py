@@ -69,7 +69,8 @@ class RunnerEnv(Runner, Pictured, gymnasium.Env[np.ndarray, np.ndarray]):
     def _attach(self) -> None:
         """Take views of the batch's arrays."""
         batch, world = self._batch, self._batch.world
-        if self.__dict__.get("_simulator") is None:
+        # Not by `__dict__`: once that is asked for, CPython finds every attribute more slowly.
+        if getattr(self, "_simulator", None) is None:
             self._simulator = Simulator.sharing(
                 self.body, world.blocks, batch.variant.control_points
             )
@@ -216,7 +217,13 @@ class RunnerEnv(Runner, Pictured, gymnasium.Env[np.ndarray, np.ndarray]):
 
 @cache
 def _info_maker(*keys: str) -> Callable[[list[float], Sequence[str], bool], dict[str, Any]]:
-    """From a report to `info`. A literal is built in half the time of a zip, a 20th of a step."""
-    entries = "".join(f"{key!r}: report[{index}], " for index, key in enumerate(keys))
-    reason = "int(report[-1]) if numeric else reasons[int(report[-1])]"
-    return eval(f"lambda report, reasons, numeric: {{{entries}'reason': {reason}}}")
+    """From a report to `info`. Filling a copy takes a third of the time of a zip."""
+    names: dict[str, Any] = {"blank": dict.fromkeys([*keys, "reason"])}
+    entries = "".join(f"info[{key!r}], " for key in keys)
+    source = f"""def make(report, reasons, numeric):
+        info = blank.copy()
+        ({entries}code,) = report
+        info["reason"] = int(code) if numeric else reasons[int(code)]
+        return info"""
+    exec(source, names)
+    return names["make"]
