@@ -18,6 +18,7 @@ from stridegym.agents.learning.networks import check_finite, linear_layers
 from stridegym.agents.learning.normalizers import NORMALIZER
 from stridegym.agents.learning.quick_ppo import QuickPPO
 from stridegym.agents.learning.settings import Ppo, Sac, Training
+from stridegym.agents.learning.smooth_sac import add_smoothness_loss
 from stridegym.agents.policy import Policy
 from stridegym.agents.sb3_env import make_sb3_env
 from stridegym.core.machine import usable_cores
@@ -55,6 +56,7 @@ class Sb3Learner:
         else:
             assert isinstance(settings, Sac)
             self._model = _sac(settings, shared, networks)
+            add_smoothness_loss(self._model.actor.mu, settings.smoothness, _points(run))
             self._update = settings.num_envs * max(_SAC_UPDATE // settings.gradient_steps, 1)
         self._model.set_logger(_Quiet(None, []))
 

@@ -82,6 +82,7 @@ class Sac(Training):
     tau: float = setting(help="Rate at which the target critics follow", low=0.0, high=1.0)
     ent_coef: float = setting(help="First weight of the entropy bonus", low=1e-9, high=100.0)
     target_entropy: float = setting(help="For each entry of the action", low=-10.0, high=0.69)
+    smoothness: float = setting(0.0, "Weight of a loss on changes within an action", 0.0, 1e4)
 
 
 @dataclass(frozen=True, kw_only=True)

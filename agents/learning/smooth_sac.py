@@ -1,0 +1,24 @@
+"""A loss on rough torques for the actor of stable-baselines3's SAC.
+
+The reward hardly tells an action's control points apart, so the actor follows its critic's errors
+and drives them to opposite limits.
+"""
+
+import torch
+
+
+def add_smoothness_loss(mean_layer: torch.nn.Module, weight: float, control_points: int) -> None:
+    """Add to any loss on this layer's output the squared differences between its control points.
+
+    `SAC.train` has no place for another loss, so its slope joins the gradient on the way back.
+    """
+
+    def add_slope(_layer: torch.nn.Module, _inputs: object, means: torch.Tensor) -> None:
+        if means.requires_grad:
+            points = means.detach().unflatten(1, (control_points, -1)).requires_grad_()
+            loss = weight * points.diff(dim=1).square().sum() / len(means)
+            slope = torch.autograd.grad(loss, points)[0].flatten(1)
+            means.register_hook(lambda gradient: gradient + slope)
+
+    if weight and control_points > 1:
+        mean_layer.register_forward_hook(add_slope)

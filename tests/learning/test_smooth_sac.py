@@ -1,0 +1,29 @@
+"""SAC's loss on rough torques."""
+
+import pytest
+import torch
+
+from stridegym.agents.learning.smooth_sac import add_smoothness_loss
+from stridegym.agents.scoreboard import benchmark
+
+
+@pytest.mark.parametrize("points", [1, 2, 3])
+def test_the_gradient_is_that_of_both_losses(points):
+    torch.manual_seed(0)
+    layer, inputs = torch.nn.Linear(4, 6), torch.randn(5, 4)
+    means, width = layer(inputs), 6 // points
+    changes = means[:, width:] - means[:, : 6 - width]
+    (expected,) = torch.autograd.grad(
+        means.sin().sum() + 2.5 * changes.square().sum() / 5, layer.weight
+    )
+
+    add_smoothness_loss(layer, 2.5, points)
+    with torch.no_grad():
+        torch.testing.assert_close(layer(inputs), means)
+    layer(inputs).sin().sum().backward()
+    torch.testing.assert_close(layer.weight.grad, expected)
+
+
+def test_the_shipped_policy_is_smoother_than_without_it():
+    (entry,) = benchmark(["sac"], episodes=2, pushes=False, max_episode_steps=300).entries
+    assert entry.scores["roughness"].value < 5000  # N m/s; about 18,000 without
