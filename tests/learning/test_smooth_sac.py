@@ -24,6 +24,6 @@ def test_the_gradient_is_that_of_both_losses(points):
     torch.testing.assert_close(layer.weight.grad, expected)
 
 
-def test_the_shipped_policy_is_smoother_than_without_it():
+def test_the_shipped_policy_is_smooth():
     (entry,) = benchmark(["sac"], episodes=2, pushes=False, max_episode_steps=300).entries
-    assert entry.scores["roughness"].value < 5000  # N m/s; about 18,000 without
+    assert entry.scores["roughness"].value < 5000  # N m/s; that of 0.1.0 had 17,800
