@@ -42,3 +42,22 @@ def test_the_curriculum_raises_the_pushes_of_those_who_last(run_example):
     model.env.set_attr("max_episode_steps", 2, indices=[3])
     model.learn(1, callback=example["curriculum"])
     assert model.env.get_attr("push_impulse", [2, 3]) == [(0, 0), (0, 40)]
+
+
+@pytest.mark.filterwarnings("ignore:.* is set to None")  # Minari asks for an author and a link
+def test_a_minari_data_set_replays_in_the_environment_that_it_names(
+    run_example, tmp_path, monkeypatch
+):
+    pytest.importorskip("minari")
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
+    monkeypatch.setattr(sys, "argv", ["example", "lqr", "4"])
+    dataset = run_example("minari_dataset.py")["dataset"]
+    env, endings = dataset.recover_environment(), set()
+    for episode, about in zip(dataset, dataset.storage.get_episode_metadata(range(4)), strict=True):
+        start, _ = env.reset(seed=int(about["seed"]))
+        observations, *rest = zip(*(env.step(a)[:4] for a in episode.actions), strict=True)
+        assert np.array_equal([start, *observations], episode.observations)
+        assert np.array_equal(rest, [episode.rewards, episode.terminations, episode.truncations])
+        assert env.action_space.contains(episode.actions[0])
+        endings.add((episode.terminations[-1], episode.truncations[-1]))
+    assert endings == {(True, False), (False, True)}
