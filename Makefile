@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 INSTALLED := $(VENV)/.installed
 
-.PHONY: demo test test-rllib speed lint typecheck
+.PHONY: demo test test-rllib test-two-nodes speed lint typecheck
 
 $(INSTALLED): pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
@@ -32,6 +32,9 @@ $(RLLIB_VENV)/.installed: pyproject.toml constraints-rllib.txt
 
 test-rllib: $(RLLIB_VENV)/.installed
 	OMP_NUM_THREADS=1 scripts/isolated.sh $(RLLIB_VENV)/bin/python -m pytest tests/learning/test_rllib.py
+
+test-two-nodes: $(RLLIB_VENV)/.installed
+	scripts/isolated.sh $(abspath $(RLLIB_VENV))/bin/python scripts/check_two_nodes.py
 
 $(VENV)/.peers: $(INSTALLED)
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[peers]"

@@ -4,7 +4,8 @@ import logging
 import shutil
 import tempfile
 import warnings
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 from zipfile import ZipFile
@@ -36,11 +37,12 @@ class RllibLearner:
         self._run, self._settings = run, settings
         with ExitStack() as stack:
             stack.enter_context(ray_cluster.connected(address, settings.env_runners))
+            stack.enter_context(_failures_named())
             _check_room(settings.env_runners)
             with warnings.catch_warnings(action="ignore"):  # about RLlib's use of its own old API
                 self._algorithm = _config(run, settings, seed).build_algo()
             stack.callback(shutil.rmtree, self._algorithm.logdir, ignore_errors=True)
-            stack.callback(self._algorithm.stop)
+            stack.callback(self._stop)
             torch.set_num_threads(min(settings.threads, usable_cores()))
             # The learner is in this process, so the call gives the object itself.
             (result,) = self._algorithm.learner_group.foreach_learner(lambda learner: learner)
@@ -66,16 +68,10 @@ class RllibLearner:
         )
 
     def advance(self, step: int) -> tuple[int, dict[str, float]]:
-        from ray.exceptions import RayError
-
         for group in self._learner.get_optimizer(_MODULE).param_groups:
             group["lr"] = self._settings.learning_rate_at(step)
-        try:
+        with _failures_named():
             result = self._algorithm.train()
-        except RayError as error:
-            raise StridegymError(
-                f"A process of Ray failed: {error}\nGo on from the last checkpoint with --resume."
-            ) from error
         check_finite(self._learner.module[_MODULE])
         runners, losses = result["env_runners"], result["learners"][_MODULE]
         metrics = {f"train/{name}": float(losses[name]) for name in _LOGGED}
@@ -93,19 +89,46 @@ class RllibLearner:
         return Policy(layers, activation, False, mean, mean + 1, limit, interface)
 
     def save(self, path: Path) -> None:
-        with tempfile.TemporaryDirectory() as folder, ZipFile(path, "w") as archive:
+        with (
+            _failures_named(),
+            tempfile.TemporaryDirectory() as folder,
+            ZipFile(path, "w") as archive,
+        ):
             self._algorithm.save_to_path(folder)
             for file in Path(folder).rglob("*"):
                 archive.write(file, file.relative_to(folder))
 
     def load(self, path: Path) -> None:
-        with tempfile.TemporaryDirectory() as folder, ZipFile(path) as archive:
+        with _failures_named(), tempfile.TemporaryDirectory() as folder, ZipFile(path) as archive:
             archive.extractall(folder)
             self._algorithm.restore_from_path(folder)
-        self._send_weights()
+            self._send_weights()
 
     def close(self) -> None:
         self._cleanup.close()
+
+    def _stop(self) -> None:
+        """Quietly, as RLlib logs pages of tracebacks when it cannot stop a process that is lost."""
+        before = logging.root.manager.disable
+        logging.disable(logging.ERROR)
+        try:
+            self._algorithm.stop()
+        finally:
+            logging.disable(before)
+
+
+@contextmanager
+def _failures_named() -> Iterator[None]:
+    """A node may be lost at any moment, so all that reaches the remote processes goes in here."""
+    from ray.exceptions import RayError
+
+    try:
+        yield
+    except RayError as error:
+        raise StridegymError(
+            f"A process of Ray failed: {error}\nGo on from the last checkpoint with --resume. "
+            "If the cluster is now smaller, add --set env_runners=N."
+        ) from error
 
 
 def _check_room(env_runners: int) -> None:

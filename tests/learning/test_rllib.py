@@ -18,7 +18,7 @@ from stridegym.agents import Policy, load_policy, make_env_for
 from stridegym.agents.learning import ray_cluster
 from stridegym.agents.learning.settings import load_settings
 from stridegym.agents.learning.training import train
-from stridegym.core.errors import InputError
+from stridegym.core.errors import InputError, StridegymError
 
 TINY = {"steps": 256, "num_envs": 8, "n_steps": 16, "batch_size": 64, "hidden": [16]}
 TINY |= {"evaluation_episodes": 2, "checkpoint_interval": 128}
@@ -44,7 +44,8 @@ def test_that_home_is_the_one_that_each_platform_finds(paths, tmp_path, monkeypa
 
 
 @needs_ray
-def test_it_trains_on_a_local_ray_and_resumes_on_a_cluster(tmp_path, monkeypatch):
+def test_it_trains_on_a_local_ray_and_resumes_on_a_cluster(tmp_path, monkeypatch, capfd):
+    import ray
     import torch
 
     from stridegym.agents.learning.rllib import RllibLearner
@@ -90,7 +91,14 @@ def test_it_trains_on_a_local_ray_and_resumes_on_a_cluster(tmp_path, monkeypatch
             for _, output in remote:
                 means = output["action_dist_inputs"].detach()[:, :22]
                 np.testing.assert_allclose(means, expected, atol=1e-6)
+
+            # A process that is lost stops training with the remedy, and no traceback.
+            ray.kill(learner._algorithm.env_runner_group._worker_manager.actors()[1])
+            capfd.readouterr()
+            with pytest.raises(StridegymError, match="--resume"):
+                learner.advance(0)
             learner.close()
+            assert "Traceback" not in capfd.readouterr().err
 
             more = {"steps": first.curve[-1].step + 1, "env_runners": 1}
             second = train(tmp_path, settings=more, **again)
