@@ -3,6 +3,7 @@
 import importlib
 import shutil
 import sys
+from functools import partial
 from pathlib import Path
 
 import gymnasium as gym
@@ -11,6 +12,7 @@ import pytest
 
 from stridegym import ENVIRONMENTS
 from stridegym.agents.learning import curve
+from stridegym.agents.learning.group_training import train_group
 from stridegym.agents.scoreboard import benchmark
 
 ROOT = Path(__file__).parents[2]
@@ -94,3 +96,15 @@ def test_baselines_get_fewer_seeds_where_runs_are_long(script, docs, tmp_path, m
     config.write_text(TINY + "gamma = 0.5")
     with pytest.raises(SystemExit, match="differs from today's in gamma"):
         publish.main()
+
+
+def test_a_shipped_policy_is_seed_0_of_a_group_that_can_grow(script, tmp_path, monkeypatch):
+    shipping = script("train_policies")
+    (config := tmp_path / "tiny.toml").write_text(TINY)
+    monkeypatch.setattr(shipping, "train_group", partial(train_group, config=config))
+    monkeypatch.setattr(curve, "draw", lambda *_: None)
+    arguments = tmp_path / "group", "Runner-v0", "ppo", {}
+    first = shipping.trained(*arguments).read_bytes()
+    members = train_group(tmp_path / "group", seeds=2, resume=True).members
+    assert shipping.trained(*arguments) == members[0].run.best_policy()
+    assert members[0].run.best_policy().read_bytes() == first
