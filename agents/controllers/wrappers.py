@@ -85,7 +85,7 @@ def as_received(action: np.ndarray, env: AnyEnv) -> np.ndarray | None:
             action = rescale(action, outer, inner)
         elif isinstance(layer, _CLIPS):
             action = np.clip(action, inner.low, inner.high)
-        elif inner != outer or isinstance(layer, _ON_ACTIONS):
+        elif (inner is not outer and inner != outer) or isinstance(layer, _ON_ACTIONS):
             return None
     return action
 
