@@ -216,7 +216,7 @@ class RunnerEnv(Runner, Pictured, gymnasium.Env[np.ndarray, np.ndarray]):
 
 
 @cache
-def _info_maker(*keys: str) -> Callable[[list[float], Sequence[str], bool], dict[str, Any]]:
+def _info_maker(*keys: str) -> Callable[[Sequence[float], Sequence[str], bool], dict[str, Any]]:
     """From a report to `info`. Filling a copy takes a third of the time of a zip."""
     names: dict[str, Any] = {"blank": dict.fromkeys([*keys, "reason"])}
     entries = "".join(f"info[{key!r}], " for key in keys)

@@ -44,9 +44,9 @@ def cross(routines: Any) -> None:
 def _take_stages(routines: Any) -> None:
     """Leaves mean rates in SLOPE and MOTOR_IMPULSE. That of `q` is less the present `v`."""
     ops, h, value = routines.ops, routines.value(sheet.STEP), routines.value
-    _, *runs = routines.runs()
-    sums = [(PROBE.torque, routines.joints, sheet.MOTOR_IMPULSE)]
-    sums += [(row, *run[:2]) for row, run in zip((PROBE.a, MUSCLES[PROBE].rate), runs, strict=True)]
+    rates, (_, *runs) = (PROBE.a, MUSCLES[PROBE].rate), routines.runs()
+    sums = [(rate, count, slope) for rate, (count, slope, *_) in zip(rates, runs, strict=True)]
+    sums.append((PROBE.torque, routines.joints, sheet.MOTOR_IMPULSE))
     routines.copy(routines.fields(NOW, PROBE)[4:])
     for _, count, total in sums:
         ops.write(total, [0.0] * count)
@@ -63,11 +63,12 @@ def _take_stages(routines: Any) -> None:
             ops.write(SLOPE.q + i, [gain])
             ops.write(PROBE.q + i, [value(NOW.q + i) + duration * (value(NOW.v + i) + gain)])
         with ops.twice() as is_second:
+            # The rates of the stage before count 1/6, 1/3, 1/3 and 1/6.
             weight, is_last = ops.where(at_end ^ is_second, 1 / 3, 1 / 6), at_end & is_second
             for rate, count, total in sums:
                 for i in range(count):
                     ops.write(total + i, [value(total + i) + weight * value(rate + i)])
-            for (rate, *_), (count, slope, start, end) in zip(sums[1:], runs, strict=True):
+            for rate, (count, slope, start, end) in zip(rates, runs, strict=True):
                 for i in range(count):
                     along = ops.where(is_last, value(slope + i), value(rate + i))
                     ops.write(end + i, [value(start + i) + duration * along])
