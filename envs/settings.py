@@ -57,7 +57,7 @@ class Task:
     )
     allow_other_body: bool = setting(False, "Let `body` differ from the stride's own")
     precision: Literal["double", "single"] = setting(
-        "double", "Of the integrator. Single is [quicker in a batch](speed.md)"
+        "double", "Of the integrator. Single is [quicker in a batch](speed.md#precision)"
     )
     start_x: Range = setting((0.0, 0.0), "Where along the terrain an episode starts, m", -1e5, 1e5)
     action: str = setting("torques", "The term that turns actions into torques")
