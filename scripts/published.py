@@ -137,7 +137,7 @@ def _summary(board: Sequence[Summary]) -> str:
 def _baselines(baselines: Sequence[Summary], curves: Curves, board: Sequence[Summary]) -> str:
     if not baselines:
         return "No task has been trained yet."
-    head = "Task|Score|Ceiling|PPO|Best other|Survival, %|Seeds|Steps|Processor, s|Clock, s"
+    head = "Task|Score|Ceiling|PPO|Best other|Survival, %|Seeds|Steps|Processor time, s"
     rows = [head.split("|")]
     for ppo in baselines:
         goal, ends = Goal.of(ppo.env), [curve[-1] for curve in curves[ppo.env].values()]
@@ -152,7 +152,6 @@ def _baselines(baselines: Sequence[Summary], curves: Curves, board: Sequence[Sum
                 str(ppo.seeds),
                 f"{median(end.step for end in ends) / 1e6:.1f} M",
                 f"{median(end.cpu_seconds for end in ends):.0f}",
-                f"{median(end.seconds for end in ends):.0f}",
             ]
         )
     return f"{tables.padded(rows)}\n\n![PPO's learning curves on each task](media/baselines.png)"
