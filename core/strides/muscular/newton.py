@@ -167,8 +167,14 @@ def _expand(
     for sign, bound in zip((1.0, -1.0), np.tile(chain.bounds, len(controls)), strict=True):
         margins.append(_BOUND * of_controls(sign * np.eye(controls.size), -sign * bound))
     equalities.append(strictness * (move - moves[0]))
-    stacked = (np.vstack(rows) for rows in (moves, errors, margins, equalities))
-    return _Expansion(*(_Linear(rows[:, :-1], rows[:, -1]) for rows in stacked), gap)
+    return _Expansion(
+        _stacked(moves), _stacked(errors), _stacked(margins), _stacked(equalities), gap
+    )
+
+
+def _stacked(parts: list[np.ndarray]) -> _Linear:
+    rows = np.vstack(parts)
+    return _Linear(rows[:, :-1], rows[:, -1])
 
 
 def _step(here: _Expansion, size: int, damping: float) -> np.ndarray:
