@@ -25,6 +25,7 @@ GUIDED = "stridegym/RunnerGuided-v0"
 NAMES = ("replay", "pd", "raibert", "lqr", "mpc")
 NOT_APPLICABLE = (("pd", STRIDE), ("mpc", STRIDE))
 NOT_APPLICABLE += tuple((name, "stridegym/RunnerSynergy-v0") for name in NAMES[2:])
+NOT_APPLICABLE += tuple((name, "stridegym/RunnerMuscle-v0") for name in ("pd", "raibert", "mpc"))
 WITH_STRIDE = [env for env, preset in ENVIRONMENTS.items() if read_task(preset)["stride"]]
 PAIRS = [(n, env) for n in NAMES for env in WITH_STRIDE if (n, env) not in NOT_APPLICABLE]
 

@@ -29,7 +29,8 @@ QUICK = {"episodes": 2, "pushes": False}
 
 
 @pytest.fixture(scope="module", autouse=True)
-def no_picture_of_each_run():
+def no_picture_of_each_run(run_folder):
+    """`run_folder` outlives this module, so it is made first, with its picture."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(curve, "draw", lambda *_: None)
         yield
