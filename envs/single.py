@@ -1,6 +1,7 @@
 """The environment behind `gym.make`."""
 
 import logging
+import struct
 from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any
@@ -149,7 +150,7 @@ class RunnerEnv(Runner, Pictured, gymnasium.Env[np.ndarray, np.ndarray]):
         if self._render_mode in _WATCHED_MODES:
             self._unseen.clear()
             self._watch()
-        info = self._as_info(self._report.tolist(), self._batch.reasons, self.numeric_info)
+        info = self._as_info(self._report, self._batch.reasons, self.numeric_info)
         return self._observation.copy(), info
 
     def step(self, action: ArrayLike) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
@@ -161,7 +162,7 @@ class RunnerEnv(Runner, Pictured, gymnasium.Env[np.ndarray, np.ndarray]):
             batch.step()
         else:
             self._step_watched()
-        info = self._as_info(self._report.tolist(), batch.reasons, self.numeric_info)
+        info = self._as_info(self._report, batch.reasons, self.numeric_info)
         return self._observation.copy(), self._reward[0], self._ending[0], False, info
 
     def _step_watched(self) -> None:
@@ -216,14 +217,13 @@ class RunnerEnv(Runner, Pictured, gymnasium.Env[np.ndarray, np.ndarray]):
 
 
 @cache
-def _info_maker(*keys: str) -> Callable[[Sequence[float], Sequence[str], bool], dict[str, Any]]:
-    """From a report to `info`. Filling a copy takes a third of the time of a zip."""
-    names: dict[str, Any] = {"blank": dict.fromkeys([*keys, "reason"])}
-    entries = "".join(f"info[{key!r}], " for key in keys)
+def _info_maker(*keys: str) -> Callable[[memoryview, Sequence[str], bool], dict[str, Any]]:
+    """From a report's memory to `info`. Written out, that takes a third of the time of a zip."""
+    names: dict[str, Any] = {"unpack": struct.Struct(f"{len(keys) + 1}d").unpack}
+    values = "".join(f"v{i}, " for i in range(len(keys)))
+    entries = "".join(f"{key!r}: v{i}, " for i, key in enumerate(keys))
     source = f"""def make(report, reasons, numeric):
-        info = blank.copy()
-        ({entries}code,) = report
-        info["reason"] = int(code) if numeric else reasons[int(code)]
-        return info"""
+        ({values}code,) = unpack(report)
+        return {{{entries}"reason": int(code) if numeric else reasons[int(code)]}}"""
     exec(source, names)
     return names["make"]
