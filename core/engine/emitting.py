@@ -8,7 +8,7 @@ from numba.core.registry import cpu_target
 from stridegym.core.engine.ground_routines import GroundRoutines
 from stridegym.core.engine.routines import Routines, Variant
 from stridegym.core.engine.sheet import LANES
-from stridegym.core.engine.tracer import DOUBLE, Tracer
+from stridegym.core.engine.tracer import DOUBLE, FLAG, Tracer
 
 
 @cache
@@ -53,17 +53,17 @@ class Emitter:
         if name not in self._traced:
             is_narrow = name == "substep" and self._variant.precision == "single"
             width = self._lanes if is_narrow else min(self._lanes, register_lanes())
-            ops = Tracer(self._function(name), width, self._stride, self)
+            function = self._function(name, FLAG)
+            function.attributes.add("noinline")
+            function.attributes.alignstack = 64  # or spilled vectors straddle cache lines
+            ops = Tracer(function, width, self._stride, self)
             getattr(self._kind(self._variant, ops), name)()
             ops.builder.ret_void()
             self._traced[name] = ops
         return self._traced[name]
 
-    def _function(self, name: str, *more: ir.Type) -> ir.Function:
-        signature = ir.FunctionType(ir.VoidType(), [DOUBLE.as_pointer(), *more])
+    def _function(self, name: str, second: ir.Type) -> ir.Function:
+        signature = ir.FunctionType(ir.VoidType(), [DOUBLE.as_pointer(), second])
         function = ir.Function(self._module, signature, name)
         function.linkage = "internal"
-        if not more:
-            function.attributes.add("noinline")
-            function.attributes.alignstack = 64  # or spilled vectors straddle cache lines
         return function

@@ -85,7 +85,7 @@ class GroundRoutines(Routines):
         self.ops.call("place_probe")
 
     def conclude_step(self) -> None:
-        self._evaluate_stage()
+        self.ops.call("evaluate", briefly=True)
         self.judge_step()
 
     def interpolate(self) -> None:

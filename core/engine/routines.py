@@ -5,6 +5,8 @@ A routine reads and writes rows of the sheet, and never branches. `stepper` choo
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
+from itertools import chain, combinations
 from typing import Any
 
 from stridegym.core.engine import contact, equations, quick_step, sheet
@@ -50,49 +52,64 @@ class Routines:
         self.states = 2 * self.dof + 2 * self.muscles
 
     def evaluate(self) -> None:
-        """Accelerations, ground forces and guards at the probe, in the current modes."""
-        ops, structure = self.ops, self.structure
-        body, terms, factor, free = self._without_ground()
-        matrix, reduced = contact.mobility(factor, terms.contacts)
+        """Accelerations, ground forces and guards at the probe, in the current modes.
+
+        A brief call, which is all that a step needs, may leave out the soles' mobility.
+        """
+        unheld, modes = self._without_ground(), self.read(sheet.MODES, self.soles)
+        soles = range(self.soles)
+        for down in chain.from_iterable(combinations(soles, count) for count in soles):
+            others_fly = sum((abs(modes[i]) for i in soles if i not in down), 0.0) == 0.0
+            self.ops.shortcut(others_fly, partial(self._add_ground, down, *unheld))
+        self._add_ground(soles, *unheld)
+
+    def _add_ground(
+        self,
+        down: Sequence[int],
+        body: Body,
+        terms: equations.Terms,
+        factor: equations.Factor,
+        free: equations.Sparse,
+    ) -> None:
+        """The rest of `evaluate`, where only the soles `down` may touch."""
+        ops, friction = self.ops, body.globals.friction
+        contacts = [terms.contacts[i] for i in down]
+        modes = [self.value(sheet.MODES + i) for i in down]
+        matrix, reduced = contact.mobility(factor, contacts)
         bias = [
             entry + contact.DRIFT_DECAY * speed
-            for sole in terms.contacts
+            for sole in contacts
             for entry, speed in zip(sole.bias, sole.velocity, strict=True)
         ]
         unforced = [equations.dot(column, free, bias[i]) for i, column in enumerate(reduced)]
-        modes, friction = self.read(sheet.MODES, self.soles), body.globals.friction
         ground, independence = contact.solve(ops, matrix, unforced, modes, friction)
         scaled = factor.scale(free)
+        # Adding a flying sole's zero force rounds these. Round always, so that all cases agree.
+        for index in {k for sole in terms.contacts for row in sole.jacobian for k in row}:
+            scaled[index] = ops.rounded(scaled[index])
         for column, size in zip(reduced, ground, strict=True):
             for index, entry in column.items():
                 scaled[index] += entry * size
 
-        self.write(PROBE.a, equations.to_relative(structure, factor.backward(scaled)))
-        self._write_in_world_axes(PROBE.force, terms.contacts, ground)
-        for i, (mode, sole) in enumerate(zip(modes, terms.contacts, strict=True)):
-            grip = contact.force_guard(ops, mode, ground[2 * i], ground[2 * i + 1], friction)
-            self._write_sole(i, mode, sole, grip)
+        self.write(PROBE.a, equations.to_relative(self.structure, factor.backward(scaled)))
+        for i, sole in enumerate(terms.contacts):
+            mode, force, grip = contact.AIRBORNE, (0.0, 0.0), 1.0
+            if i in down:
+                mode, (along, up) = modes[down.index(i)], ground[2 * down.index(i) :][:2]
+                force = sole.in_world_axes(along, up)
+                grip = contact.force_guard(ops, mode, along, up, friction)
+            self.write(PROBE.force + 2 * i, force)
+            self.write(PROBE.guards + 2 * i, [grip, self._motion_guard(i, mode, sole)])
+            self.write(sheet.GAPS + i, [sole.gap])
+            self.write(sheet.SOLE_VELOCITY + 2 * i, sole.velocity)
         posedness = contact.posedness(ops, matrix, modes, ground, body.globals, independence)
         self.write(PROBE.posedness, [posedness])
-        self.write(sheet.SOLE_BIAS, bias)
-        self.write(sheet.UNFORCED, unforced)
-        for i, row in enumerate(matrix):
-            self.write(sheet.MOBILITY + sheet.CONTACT_SIZE * i, row[: i + 1])
         self.write(sheet.EVALUATIONS, [self.value(sheet.EVALUATIONS) + 1.0])
-
-    def evaluate_flight(self) -> None:
-        """What a step needs of `evaluate`, when no sole is down."""
-        _, terms, factor, free = self._without_ground()
-        scaled = factor.scale(free)
-        # `evaluate` adds zero forces to these. Round here too, so that both agree bit for bit.
-        for column in contact.mobility(factor, terms.contacts).reduced:
-            scaled |= {index: self.ops.rounded(scaled[index]) for index in column}
-        self.write(PROBE.a, equations.to_relative(self.structure, factor.backward(scaled)))
-        self.write(PROBE.force, [0.0] * 2 * self.soles)
-        for i, sole in enumerate(terms.contacts):
-            self._write_sole(i, contact.AIRBORNE, sole, 1.0)
-        self.write(PROBE.posedness, [1.0])
-        self.write(sheet.EVALUATIONS, [self.value(sheet.EVALUATIONS) + 1.0])
+        if len(down) == self.soles:
+            self.write(sheet.SOLE_BIAS, bias)
+            self.write(sheet.UNFORCED, unforced)
+            for i, row in enumerate(matrix):
+                self.write(sheet.MOBILITY + sheet.CONTACT_SIZE * i, row[: i + 1])
 
     def refresh(self) -> None:
         """Evaluate the present state anew. Trouble, unless the modes plainly still hold."""
@@ -108,7 +125,7 @@ class Routines:
     def step(self) -> None:
         """A classical Runge-Kutta step into the probe, accepted unless it crosses a guard."""
         self._take_stages()
-        self._evaluate_stage()
+        self.ops.call("evaluate", briefly=True)
         self.ops.call("judge_step")
 
     def substep(self) -> None:
@@ -131,7 +148,7 @@ class Routines:
             self._take_stage(PROBE if index else NOW, weight, h * (reach or 1.0), reach is None)
             if reach is None:
                 break
-            self._evaluate_stage()
+            ops.call("evaluate", briefly=True)
             posedness = ops.minimum(self.value(PROBE.posedness), posedness)
             if reach == 0.5:
                 for force_guard in self.read(PROBE.guards, 2 * self.soles)[::2]:
@@ -158,13 +175,6 @@ class Routines:
             self.ops.over_rows(count, move, (slope, end), (rate, slope, start), duration)
         impulse = sheet.MOTOR_IMPULSE
         self.ops.over_rows(self.joints, impel, [impulse], (source.torque, impulse), duration)
-
-    def _evaluate_stage(self) -> None:
-        if self.soles:
-            down = sum(map(abs, self.read(sheet.MODES, self.soles)), 0.0)
-            self.ops.call_either(down == 0.0, "evaluate_flight", "evaluate")
-        else:
-            self.ops.call("evaluate")
 
     def judge_step(self) -> None:
         """Accept the evaluated probe, or mark the trouble."""
@@ -246,7 +256,7 @@ class Routines:
         on_soles = self.read(sheet.IMPULSE, 2 * self.soles)
         for i, sole in enumerate(terms.contacts):
             equations.add_force(impulse, sole.jacobian, on_soles[2 * i : 2 * i + 2])
-        self._write_in_world_axes(sheet.IMPULSE, terms.contacts, on_soles)
+            self.write(sheet.IMPULSE + 2 * i, sole.in_world_axes(*on_soles[2 * i : 2 * i + 2]))
         factor = equations.Factor(self.structure, terms.mass)
         change = factor.backward(factor.scale(factor.forward(dict(enumerate(impulse)))))
         self.write(sheet.RESPONSE, equations.to_relative(self.structure, change))
@@ -278,17 +288,6 @@ class Routines:
 
     def _motion_guard(self, sole: int, mode: Scalar, touch: equations.Contact) -> Scalar:
         return contact.motion_guard(self.ops, mode, touch)
-
-    def _write_sole(self, sole: int, mode: Scalar, touch: equations.Contact, grip: Scalar) -> None:
-        self.write(PROBE.guards + 2 * sole, [grip, self._motion_guard(sole, mode, touch)])
-        self.write(sheet.GAPS + sole, [touch.gap])
-        self.write(sheet.SOLE_VELOCITY + 2 * sole, touch.velocity)
-
-    def _write_in_world_axes(
-        self, row: int, contacts: Sequence[equations.Contact], pairs: Sequence[Scalar]
-    ) -> None:
-        for i, sole in enumerate(contacts):
-            self.write(row + 2 * i, sole.in_world_axes(*pairs[2 * i : 2 * i + 2]))
 
     def _without_ground(self) -> tuple[Body, equations.Terms, equations.Factor, equations.Sparse]:
         """At the probe: the body, its terms, the factors of its mass, and L⁻¹ times its forces."""

@@ -16,7 +16,7 @@ from stridegym.core.engine.ops import NUMPY, Ops
 from stridegym.core.engine.precision import DOUBLE_PRECISION
 from stridegym.core.engine.value import Value
 
-DOUBLE = DOUBLE_PRECISION.type
+DOUBLE, FLAG = DOUBLE_PRECISION.type, ir.IntType(1)
 
 _INSTRUCTIONS = ("sqrt", "floor", "rint", "fabs", "copysign")
 _PACK = 4
@@ -74,20 +74,19 @@ class Tracer(Ops):
                 ops.write(row + done, [value])
             done += size
 
-    def call(self, routine: str) -> None:
+    def call(self, routine: str, briefly: bool = False) -> None:
+        """`briefly` allows the routine its shortcuts."""
         callee = self.emitter.routine(routine)
         for lane in range(0, self.width, callee.width):
             column = self.builder.gep(self._column, [ir.IntType(64)(lane)])
-            self.builder.call(callee.function, [column])
+            self.builder.call(callee.function, [column, FLAG(briefly)])
 
-    def call_either(self, condition: Value, shortcut: str, general: str) -> None:
-        """Call `shortcut` where it serves a lone runner. Lanes seldom all agree, so never try."""
-        if self.width > 1:
-            return self.call(general)
-        with self.builder.if_else(condition.code) as branches:
-            for branch, routine in zip(branches, (shortcut, general), strict=True):
-                with branch:
-                    self.call(routine)
+    def shortcut(self, condition: Value, emit: Callable[[], None]) -> None:
+        """Another end for a lone runner's brief call. Lanes seldom all agree, so never try."""
+        if self.width == 1:
+            with self.builder.if_then(self.builder.and_(self.function.args[1], condition.code)):
+                emit()
+                self.builder.ret_void()
 
     def each(self, function: Callable[..., tuple], *columns: Sequence[Any]) -> list[tuple]:
         """A lone runner leaves the vector unit idle, so its rows go into lanes instead."""
@@ -227,7 +226,7 @@ class Tracer(Ops):
     def flag(self, value: Any) -> ir.Value:
         """The code of a condition. A number holds unless it is zero."""
         if not isinstance(value, Value):
-            return self._splat(self._lanes_of(ir.IntType(1)), int(bool(value)))
+            return self._splat(self._lanes_of(FLAG), int(bool(value)))
         return value.code if value.is_condition else (value != 0.0).code
 
     def _code(self, value: Any) -> ir.Value:
