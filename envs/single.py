@@ -218,12 +218,19 @@ class RunnerEnv(Runner, Pictured, gymnasium.Env[np.ndarray, np.ndarray]):
 
 @cache
 def _info_maker(*keys: str) -> Callable[[memoryview, Sequence[str], bool], dict[str, Any]]:
-    """From a report's memory to `info`. Written out, that takes a third of the time of a zip."""
-    names: dict[str, Any] = {"unpack": struct.Struct(f"{len(keys) + 1}d").unpack}
-    values = "".join(f"v{i}, " for i in range(len(keys)))
-    entries = "".join(f"{key!r}: v{i}, " for i, key in enumerate(keys))
+    """From a report's memory to `info`.
+
+    CPython sets an instance's attributes without hashing, so its dictionary is the quickest made.
+    """
+    unpack, entries = struct.Struct(f"{len(keys) + 1}d").unpack, type("Entries", (), {})
+    names: dict[str, Any] = {"unpack": unpack, "Entries": entries}
+    stand_ins = {f"key{i}": key for i, key in enumerate(keys)}  # source would respell a µ
     source = f"""def make(report, reasons, numeric):
-        ({values}code,) = unpack(report)
-        return {{{entries}"reason": int(code) if numeric else reasons[int(code)]}}"""
+        info = Entries()
+        ({"".join(f"info.{name}, " for name in stand_ins)}code,) = unpack(report)
+        info.reason = int(code) if numeric else reasons[int(code)]
+        return info.__dict__"""
     exec(source, names)
-    return names["make"]
+    make, code = names["make"], names["make"].__code__
+    make.__code__ = code.replace(co_names=tuple(stand_ins.get(n, n) for n in code.co_names))
+    return make

@@ -93,9 +93,11 @@ class Tracer(Ops):
         if self.width > 1:  # nothing fuses on its way into or out of a pack, so nor may it here
             rows = super().each(function, *(list(map(self.rounded, column)) for column in columns))
             return [tuple(map(self.rounded, row)) for row in rows]
-        wide, builder, results = self._packed(_PACK), self.builder, []
-        for start in range(0, len(columns[0]), _PACK):
-            places = [ir.IntType(32)(i) for i in range(min(_PACK, len(columns[0]) - start))]
+        wide, builder, count = self._packed(_PACK), self.builder, len(columns[0])
+        results: list[tuple] = []
+        places = [ir.IntType(32)(i) for i in range(min(_PACK, count))]
+        while len(results) < count:
+            start = min(len(results), count - len(places))  # a full pack loads at once, so overlap
             packed = []
             for column in columns:
                 vector = wide._code(0.0)
@@ -103,7 +105,7 @@ class Tracer(Ops):
                     vector = builder.insert_element(vector, self._code(value), place)
                 packed.append(Value(wide, vector))
             outputs = function(wide, *packed)
-            for place in places:
+            for place in places[len(results) - start :]:
                 results.append(
                     tuple(Value(self, builder.extract_element(o.code, place)) for o in outputs)
                 )

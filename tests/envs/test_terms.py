@@ -345,3 +345,14 @@ def test_a_policy_is_refused_under_other_observations_but_not_other_rewards():
     load_controller("ppo", gym.make(RUNNER, terms=[quiet_arms, knelt]))
     with pytest.raises(InputError, match="observations is"):
         load_controller("ppo", gym.make(RUNNER, terms=TERMS))
+
+
+def test_info_is_a_fresh_plain_dictionary_whatever_its_readings_are_called():
+    names = ["key0", "unpack", "µ", *(f"gauge_{i}" for i in range(40))]
+    terms = [reading(lambda runner, ops, i=i: float(i), name=name) for i, name in enumerate(names)]
+    env = gym.make("stridegym/Runner-v0", terms=terms)
+    _, first = env.reset(seed=0)
+    first["added"] = first.pop("speed")
+    info = env.step(np.zeros(22))[4]
+    assert type(info) is dict and "speed" in info and "added" not in info
+    assert [info[name] for name in names] == list(range(len(names)))
