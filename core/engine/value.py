@@ -70,9 +70,11 @@ class Value:
         return self.tracer.apply(self.tracer.builder.fadd, self, other)
 
     def __neg__(self) -> "Value":
-        if self.factors:
-            return -self.factors[0] * self.factors[1]
-        return self.tracer.apply(self.tracer.builder.fneg, self)
+        tracer = self.tracer
+        negated = tracer.apply(tracer.builder.fneg, self)
+        if self.factors:  # a fused multiply-add negates a factor for nothing
+            negated.factors = (tracer.apply(tracer.builder.fneg, self.factors[0]), self.factors[1])
+        return negated
 
     def __pos__(self) -> "Value":
         return self
