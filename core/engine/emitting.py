@@ -7,6 +7,7 @@ from numba.core.registry import cpu_target
 
 from stridegym.core.engine.ground_routines import GroundRoutines
 from stridegym.core.engine.routines import Routines, Variant
+from stridegym.core.engine.scheduling import longest_chains_first
 from stridegym.core.engine.sheet import LANES
 from stridegym.core.engine.tracer import DOUBLE, FLAG, Tracer
 
@@ -59,6 +60,8 @@ class Emitter:
             ops = Tracer(function, width, self._stride, self)
             getattr(self._kind(self._variant, ops), name)()
             ops.builder.ret_void()
+            if name == "evaluate" and width == 1:
+                longest_chains_first(function)
             self._traced[name] = ops
         return self._traced[name]
 
