@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 
-from stridegym.core.engine.compiling import helper
+from stridegym.core.engine.compiling import helper, inlined
 from stridegym.core.engine.forces.motor import UNLIMITED
 from stridegym.core.engine.ground import SHELF, X, Y, edge_at, is_in_gap, is_wall
 from stridegym.core.engine.sheet import FOOT_FRAME, LEG, SOLE_CENTER
@@ -32,14 +32,14 @@ _LEAST_TURN = 1e-4  # rad; a smaller change of the normal is no impact
 _AMPLE = 1.0
 
 
-@helper
+@inlined
 def _tangent(ground: np.ndarray, edge: int) -> tuple[float, float]:
     run, rise = ground[edge + 1, X] - ground[edge, X], ground[edge + 1, Y] - ground[edge, Y]
     length = math.sqrt(run * run + rise * rise)
     return run / length, rise / length
 
 
-@helper
+@inlined
 def _exists(ground: np.ndarray, feature: int) -> bool:
     k = feature >> 1
     if feature & 1:
@@ -48,14 +48,14 @@ def _exists(ground: np.ndarray, feature: int) -> bool:
     return not (under_rear or (is_wall(ground, k) and ground[k + 1, Y] > ground[k, Y]))
 
 
-@helper
+@inlined
 def _beyond(ground: np.ndarray, edge: int, corner: int, x: float, y: float) -> float:
     """Positive if a point lies past one end of an edge, going along the edge."""
     run, rise = ground[edge + 1, X] - ground[edge, X], ground[edge + 1, Y] - ground[edge, Y]
     return run * (x - ground[corner, X]) + rise * (y - ground[corner, Y])
 
 
-@helper
+@inlined
 def _faces(ground: np.ndarray, feature: int, x: float, y: float) -> bool:
     """Whether a point has room to both sides, as in `_sight`, found without its square roots."""
     k = feature >> 1
@@ -68,7 +68,7 @@ def _faces(ground: np.ndarray, feature: int, x: float, y: float) -> bool:
     )
 
 
-@helper
+@inlined
 def _sight(ground: np.ndarray, feature: int, x: float, y: float) -> tuple:
     """A point's distance from a feature, the normal (x, y), and the room to the rear and to the
     front: how far the point lies within the region where this feature is the nearest."""
@@ -138,7 +138,7 @@ def _solidity(ground: np.ndarray, feature: int, leg: np.ndarray, nx: float, ny: 
     return min(margin, ny - _LEAST_UPWARD) if is_brink else margin
 
 
-@helper
+@inlined
 def _nearby(ground: np.ndarray, leg: np.ndarray) -> tuple[int, int]:
     """The range of the features within reach."""
     x, reach, edge = leg[LEG.pose + SOLE_CENTER], leg[LEG.radius] + LOOKOUT, int(leg[LEG.edge])

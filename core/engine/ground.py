@@ -7,7 +7,7 @@ carry the ground on, level, to either side.
 
 import numpy as np
 
-from stridegym.core.engine.compiling import helper
+from stridegym.core.engine.compiling import helper, inlined
 
 X, Y, SHELF, BRIDGED = range(4)
 """The columns. `BRIDGED` is the height if every gap were covered from rim to rim."""
@@ -23,12 +23,12 @@ _ROUND_OFF = 1e-9
 _WALK = 4  # edges to try in turn, before bisecting
 
 
-@helper
+@inlined
 def is_wall(ground: np.ndarray, edge: int) -> bool:
     return ground[edge, SHELF] != ground[edge + 1, SHELF]
 
 
-@helper
+@inlined
 def is_in_gap(ground: np.ndarray, edge: int) -> bool:
     return (
         ground[edge, BRIDGED] > ground[edge, Y] or ground[edge + 1, BRIDGED] > ground[edge + 1, Y]
@@ -93,14 +93,14 @@ def _search(ground: np.ndarray, x: float, edge: int) -> int:
     return low
 
 
-@helper
+@inlined
 def edge_at(ground: np.ndarray, x: float, near: int) -> int:
     """The edge under x; at a riser, the one after it. It takes constant time if `near` is near."""
     edge = max(min(near, len(ground) - 2), 0)
     return edge if ground[edge, X] <= x < ground[edge + 1, X] else _search(ground, x, edge)
 
 
-@helper
+@inlined
 def height_on(ground: np.ndarray, edge: int, x: float, column: int) -> float:
     """The height of an edge at x, by the column `Y` or `BRIDGED`."""
     rise = ground[edge + 1, column] - ground[edge, column]

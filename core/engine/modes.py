@@ -6,7 +6,7 @@ In this and the other compiled modules, `code` is a `program` and `s` is one run
 import numpy as np
 
 from stridegym.core.engine import routines, sheet
-from stridegym.core.engine.compiling import helper
+from stridegym.core.engine.compiling import helper, inlined
 from stridegym.core.engine.contact import (
     AIRBORNE,
     GAP_TOLERANCE,
@@ -60,12 +60,12 @@ def copy_rows(s: np.ndarray, target: int, source: int, count: int) -> None:
         s[target + i] = s[source + i]
 
 
-@helper
+@inlined
 def _allows(known: float, mode: float) -> bool:
     return known == UNDECIDED or mode in (AIRBORNE, known)
 
 
-@helper
+@inlined
 def _is_consistent(s: np.ndarray, sole: int, known: float) -> bool:
     mode, along, up = s[MODES + sole], IMPULSE + 2 * sole, IMPULSE + 2 * sole + 1
     if mode == AIRBORNE:

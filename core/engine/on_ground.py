@@ -27,7 +27,7 @@ from numba import types
 
 from stridegym.core.engine import program as programs
 from stridegym.core.engine import routines, sheet
-from stridegym.core.engine.compiling import cached, helper
+from stridegym.core.engine.compiling import cached, helper, inlined
 from stridegym.core.engine.contact import AIRBORNE, GAP_TOLERANCE
 from stridegym.core.engine.footing import NOTHING, find_home, survey
 from stridegym.core.engine.forces.motor import UNLIMITED
@@ -117,14 +117,16 @@ def place(code: np.ndarray, s: np.ndarray, x: float, clearance: float) -> int:
     return lower
 
 
-@helper
+@inlined
 def _survey(code: np.ndarray, block: np.ndarray, first: int, last: int, may_switch: bool) -> None:
     for sole in range(code[SOLES]):
         top = LEGS[sole]
-        for lane in range(first, last):
-            s, at_start = block[:, lane], not block[UNDER_WAY, lane]
-            if not ((s[top + LEG.needs_survey] or at_start) and s[sheet.TABLE_ROWS]):
+        needs, under_way = block[top + LEG.needs_survey], block[UNDER_WAY]
+        for lane in range(np.uint64(first), np.uint64(last)):  # unsigned indices need no check
+            at_start = not under_way[lane]
+            if not ((needs[lane] or at_start) and block[sheet.TABLE_ROWS, lane]):
                 continue
+            s = block[:, lane]
             ground, leg = ground_of(code, s), s[top:]
             if at_start:
                 find_home(ground, leg, at_start)
@@ -134,13 +136,14 @@ def _survey(code: np.ndarray, block: np.ndarray, first: int, last: int, may_swit
                 s[MODES + sole] = AIRBORNE
 
 
-@helper
+@inlined
 def _watch(code: np.ndarray, block: np.ndarray, first: int, last: int) -> None:
     for sole in range(code[SOLES]):
         top = LEGS[sole]
-        for lane in range(first, last):
-            s = block[:, lane]
-            if s[top + LEG.needs_watch] and s[sheet.TABLE_ROWS]:
+        needs = block[top + LEG.needs_watch]
+        for lane in range(np.uint64(first), np.uint64(last)):
+            if needs[lane] and block[sheet.TABLE_ROWS, lane]:
+                s = block[:, lane]
                 ground, leg = ground_of(code, s), s[top:]
                 s[MISHAP] = s[MISHAP] or find_mishap(ground, leg)
                 find_home(ground, leg, not s[UNDER_WAY])

@@ -6,7 +6,7 @@ carries a leg through a hurdle. Discs around the limbs rule out nearly all of th
 
 import numpy as np
 
-from stridegym.core.engine.compiling import helper
+from stridegym.core.engine.compiling import helper, inlined
 from stridegym.core.engine.footing import GRAZE, SHORT_MOVE, lowest_point
 from stridegym.core.engine.ground import (
     BRIDGED,
@@ -33,7 +33,7 @@ _FOOT = 2  # after the thigh and the shank
 Disc = tuple[float, float, float]
 
 
-@helper
+@inlined
 def _dips(ground: np.ndarray, a: tuple[float, float], b: tuple[float, float], near: int) -> bool:
     """Whether the line between two points goes into the ground."""
     (left, left_y), (right, right_y) = (a, b) if a[0] <= b[0] else (b, a)
@@ -46,7 +46,7 @@ def _dips(ground: np.ndarray, a: tuple[float, float], b: tuple[float, float], ne
     return max(depth, height_on(ground, edge, right, Y) - right_y) > GRAZE
 
 
-@helper
+@inlined
 def _placed(leg: np.ndarray, frame: int, point: int) -> tuple[float, float]:
     x, y = leg[LEG.outline + 2 * point], leg[LEG.outline + 2 * point + 1]
     sin, cos = leg[frame + 2], leg[frame + 3]
@@ -72,14 +72,14 @@ def _outline_strikes(ground: np.ndarray, leg: np.ndarray, limb: int) -> bool:
     return False
 
 
-@helper
+@inlined
 def _swept(leg: np.ndarray, point: int, radius: float) -> Disc:
     """A disc that holds all that one about this point of the pose has covered in the substep."""
     x, y = leg[LEG.pose + point], leg[LEG.pose + point + 1]
     return x, y, radius + abs(x - leg[LEG.before + point]) + abs(y - leg[LEG.before + point + 1])
 
 
-@helper
+@inlined
 def _is_over_tread(ground: np.ndarray, edge: int, disc: Disc) -> bool:
     x, y, radius = disc
     run, rise = ground[edge + 1, X] - ground[edge, X], ground[edge + 1, Y] - ground[edge, Y]
@@ -87,7 +87,7 @@ def _is_over_tread(ground: np.ndarray, edge: int, disc: Disc) -> bool:
     return run * (y - ground[edge, Y]) - rise * (x - ground[edge, X]) > radius * longest
 
 
-@helper
+@inlined
 def _may_touch(ground: np.ndarray, a: Disc, b: Disc, near: int, bearing: float) -> bool:
     """Whether the hull of two discs may reach a gap or the ground, but for the shelf `bearing`."""
     left, right = min(a[0] - a[2], b[0] - b[2]), max(a[0] + a[2], b[0] + b[2])
