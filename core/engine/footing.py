@@ -102,14 +102,14 @@ def _is_clear_of(ground: np.ndarray, feature: int, leg: np.ndarray, pose: int) -
     return distance > leg[LEG.radius] - GRAZE
 
 
-@helper
+@inlined
 def _arc_middle(leg: np.ndarray) -> tuple[float, float]:
     sin, cos = leg[LEG.pose + FOOT_FRAME + 2], leg[LEG.pose + FOOT_FRAME + 3]
     x, y = leg[LEG.arc], leg[LEG.arc + 1]
     return cos * x - sin * y, sin * x + cos * y
 
 
-@helper
+@inlined
 def lowest_point(leg: np.ndarray) -> tuple[float, float]:
     """Of the drawn arc."""
     (x, y), cos, sin = _arc_middle(leg), leg[LEG.arc + 2], leg[LEG.arc + 3]
@@ -122,7 +122,7 @@ def lowest_point(leg: np.ndarray) -> tuple[float, float]:
     return leg[center] + radius * x, leg[center + 1] + radius * y
 
 
-@helper
+@inlined
 def _solidity(ground: np.ndarray, feature: int, leg: np.ndarray, nx: float, ny: float) -> float:
     """Negative if the sole would pass through a feature that it meets along this normal."""
     k, margin = feature >> 1, _AMPLE
@@ -182,7 +182,7 @@ def _mark_span(ground: np.ndarray, leg: np.ndarray, feature: int) -> None:
         leg[LEG.span + end], leg[LEG.steepness + end] = x, steepness
 
 
-@helper
+@inlined
 def _choose(ground: np.ndarray, leg: np.ndarray) -> None:
     """Turn the sole to the nearest solid feature."""
     x, y, radius = leg[LEG.pose + SOLE_CENTER], leg[LEG.pose + SOLE_CENTER + 1], leg[LEG.radius]

@@ -77,7 +77,7 @@ def complete(table: np.ndarray, corners: int) -> int:
     return len(ground)
 
 
-@helper
+@inlined
 def _search(ground: np.ndarray, x: float, edge: int) -> int:
     low, high = 0, len(ground) - 2
     for _ in range(_WALK):
@@ -108,7 +108,7 @@ def height_on(ground: np.ndarray, edge: int, x: float, column: int) -> float:
     return ground[edge, column] + rise * (x - ground[edge, X]) / run
 
 
-@helper
+@inlined
 def highest(ground: np.ndarray, left: float, right: float, near: int) -> float:
     """The greatest height between two places."""
     edge = edge_at(ground, left, near)
