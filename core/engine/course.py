@@ -6,7 +6,7 @@ between them. An obstacle's size is set by its distance alone; its length and se
 
 import numpy as np
 
-from stridegym.core.engine.compiling import helper
+from stridegym.core.engine.compiling import helper, inlined
 from stridegym.core.engine.ground import X, Y, complete
 
 LENGTH = 300.0
@@ -31,7 +31,7 @@ _LONGEST = (_SLOPE_LENGTH[1], _BUMPS * _BUMP_LENGTH[1], 2 * _TREAD_LENGTH[1], 3 
 _DRAWS = 16  # set aside for each obstacle
 
 
-@helper
+@inlined
 def _mixed(bits: np.uint64) -> np.uint64:
     """The output function of SplitMix64 (Steele, Lea and Flood, 2014)."""
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -39,13 +39,13 @@ def _mixed(bits: np.uint64) -> np.uint64:
     return bits ^ (bits >> np.uint64(31))
 
 
-@helper
+@inlined
 def _draw(stream: np.uint64, number: int, bounds: tuple[float, float]) -> float:
     bits = _mixed(stream + np.uint64(number + 1) * np.uint64(0x9E3779B97F4A7C15))
     return bounds[0] + (bounds[1] - bounds[0]) * np.int64(bits >> np.uint64(11)) * 2.0**-53
 
 
-@helper
+@inlined
 def _add(table: np.ndarray, last: int, run: float, rise: float) -> int:
     table[last + 1, X], table[last + 1, Y] = table[last, X] + run, table[last, Y] + rise
     return last + 1

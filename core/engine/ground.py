@@ -35,7 +35,7 @@ def is_in_gap(ground: np.ndarray, edge: int) -> bool:
     )
 
 
-@helper
+@inlined
 def _wall_end(ground: np.ndarray, corner: int, sense: float) -> int:
     """The last corner of the walls that go up (`sense` 1) or down (-1) from this one."""
     while is_wall(ground, corner) and sense * (ground[corner + 1, Y] - ground[corner, Y]) > 0:
@@ -43,7 +43,7 @@ def _wall_end(ground: np.ndarray, corner: int, sense: float) -> int:
     return corner
 
 
-@helper
+@inlined
 def _bridge(ground: np.ndarray, rim: int) -> int:
     """Cover the gap that opens at this corner, if one does. Returns where to look next."""
     floor = _wall_end(ground, rim, -1.0)

@@ -162,7 +162,7 @@ def _routines(code_start: Any, top: Any, routine: int, first: int, last: int) ->
     block = array_at(top, (sheet.ROWS, code[programs.STRIDE]))
     traced, s = code[IN_LANES if last - first > 1 else SINGLE], block[:, first]
     is_step = routine in (routines.STEP, routines.SUBSTEP)
-    for lane in range(first, last if is_step or routine == routines.WATCH else first):
+    for lane in range(np.uint64(first), np.uint64(last if is_step else first)):
         block[UNDER_WAY, lane] = 1.0
     if is_step or routine in (routines.INTERPOLATE, routines.EVALUATE):
         call(traced, block, PLACE_PROBE if routine == routines.EVALUATE else routine)
