@@ -46,11 +46,6 @@ def relaxed_state(model: Model, q: ArrayLike) -> np.ndarray:
     return np.stack([np.zeros_like(length), length], axis=-2)
 
 
-def muscle_masses(model: Model) -> np.ndarray:
-    """As the metabolic model takes them, kg. They are part of the segments' masses."""
-    return metabolism.mass(hills(model))
-
-
 def spring_stretches(model: Model, q: ArrayLike) -> np.ndarray:
     """Beyond each spring's rest length, m; zero where it is slack. Stiffness times this pulls."""
     frames, angles = _frames(model, q), list(np.moveaxis(_joint_angles(model, q), -1, 0))

@@ -1,4 +1,4 @@
-"""Train the shipped policies with the shipped settings and seed 0, and score them.
+"""Train the shipped policies with the shipped settings, from seed 0 on, and score them.
 
 Runs are kept in a folder, so the script goes on where it was stopped. That folder is also that of
 publish_baselines.py, so a policy with no settings of its own is a run of its task's baseline.
@@ -10,6 +10,7 @@ from pathlib import Path
 
 from stridegym import ENVIRONMENTS, configs
 from stridegym.agents import Policy
+from stridegym.agents.learning.checkpoints import read_curve
 from stridegym.agents.learning.evaluation import evaluate
 from stridegym.agents.learning.folder import RunFolder
 from stridegym.agents.learning.group import Group
@@ -30,25 +31,23 @@ BEST_OF = {"ppo-sprint": 5}
 """The seeds to choose among, by the return at checkpoints. With no stride, gaits differ much."""
 
 
-def trained(folder: Path, env_id: str, algorithm: str, settings: dict) -> Path:
-    """The best policy of seed 0 of the group in this folder, which is made if there is none."""
-    if Group.holds_group(folder):
-        first = Group.open(folder).folder(0)
-        if not train(first, env_id, algorithm, env_settings=settings, resume=True).finished:
-            raise SystemExit(f"Stopped during {first}. Run this again to go on.")
-    else:
-        faults = train_group(folder, env_id, algorithm, seeds=1, env_settings=settings).faults
-        if faults:
-            raise SystemExit(faults[0])
-    return RunFolder.open(Group.open(folder).folder(0)).best_policy()
-
-
-def best_of(seeds: int, folder: Path, env_id: str, algorithm: str) -> Path:
-    outcome = train_group(folder, env_id, algorithm, seeds=seeds, resume=Group.holds_group(folder))
-    if outcome.stopped or outcome.faults:
-        raise SystemExit(f"Not every run in {folder} is finished. Run this again to go on.")
-    best = max(outcome.members, key=lambda run: max(point.mean_return for point in run.curve))
-    return best.run.best_policy()
+def trained(folder: Path, env_id: str, algorithm: str, settings: dict, seeds: int) -> Path:
+    """The best policy of the first seeds of the group in this folder, which is made or enlarged."""
+    resume = Group.holds_group(folder)
+    if not resume or len(Group.open(folder).seeds) < seeds:
+        outcome = train_group(
+            folder, env_id, algorithm, seeds=seeds, env_settings=settings, resume=resume
+        )
+        if outcome.stopped:
+            raise SystemExit(f"Stopped during {folder}. Run this again to go on.")
+        if outcome.faults:
+            raise SystemExit("\n".join(outcome.faults.values()))
+    runs = [Group.open(folder).folder(seed) for seed in range(seeds)]
+    for run in runs:
+        if not train(run, env_id, algorithm, env_settings=settings, resume=True).finished:
+            raise SystemExit(f"Stopped during {run}. Run this again to go on.")
+    best = max(runs, key=lambda run: max(point.mean_return for point in read_curve(run)))
+    return RunFolder.open(best).best_policy()
 
 
 def main() -> None:
@@ -59,10 +58,8 @@ def main() -> None:
     for name in args.only:
         (algorithm, env_id), changes = POLICIES[name], CHANGED.get(name, {})
         folder = args.runs / (f"{name}-harder" if name in HARDER else name)
-        if name in BEST_OF:
-            best = best_of(BEST_OF[name], folder, env_id, algorithm)
-        else:
-            best = trained(folder, env_id, algorithm, changes | HARDER.get(name, {}))
+        settings = changes | HARDER.get(name, {})
+        best = trained(folder, env_id, algorithm, settings, BEST_OF.get(name, 1))
         with atomic_path(configs.ROOT / "policies" / f"{name}.npz", overwrite=True) as temporary:
             shutil.copyfile(best, temporary)
         setup = load_setup(ENVIRONMENTS[env_id], None, changes)

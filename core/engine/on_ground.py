@@ -31,7 +31,7 @@ from stridegym.core.engine.compiling import cached, helper, inlined
 from stridegym.core.engine.contact import AIRBORNE, GAP_TOLERANCE
 from stridegym.core.engine.footing import NOTHING, find_home, survey
 from stridegym.core.engine.forces.motor import UNLIMITED
-from stridegym.core.engine.ground import COLUMNS, Y, edge_at, height_on, mean_height
+from stridegym.core.engine.ground import COLUMNS, mean_height
 from stridegym.core.engine.ground_routines import CONCLUDE_STEP, PLACE_NOW, PLACE_PROBE, REMEMBER
 from stridegym.core.engine.modes import copy_rows, run
 from stridegym.core.engine.program import GROUND, IN_LANES, SINGLE, SOLES, TABLES, array_at, call
@@ -88,15 +88,6 @@ def level(code: np.ndarray, s: np.ndarray, x: float) -> float:
 
 
 @helper
-def scan(code: np.ndarray, s: np.ndarray, x: float, offsets: np.ndarray, out: np.ndarray) -> None:
-    """The true heights at x plus each offset. Each takes constant time if they are in order."""
-    ground, edge = ground_of(code, s), int(s[LEGS[0] + LEG.edge])
-    for i in range(len(offsets)):
-        edge = edge_at(ground, x + offsets[i], edge)
-        out[i] = height_on(ground, edge, x + offsets[i], Y)
-
-
-@helper
 def place(code: np.ndarray, s: np.ndarray, x: float, clearance: float) -> int:
     """Move a runner, posed as for level ground, to x, with its lower sole at this clearance.
 
@@ -146,7 +137,7 @@ def _watch(code: np.ndarray, block: np.ndarray, first: int, last: int) -> None:
                 s = block[:, lane]
                 ground, leg = ground_of(code, s), s[top:]
                 s[MISHAP] = s[MISHAP] or find_mishap(ground, leg)
-                find_home(ground, leg, not s[UNDER_WAY])
+                find_home(ground, leg, False)
 
 
 @helper

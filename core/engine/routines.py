@@ -1,6 +1,7 @@
 """The straight-line steps of the simulator, each traced once for one runner and once for lanes.
 
-A routine reads and writes rows of the sheet, and never branches. `stepper` chooses among them.
+A routine reads and writes rows of the sheet, and branches only for a lone runner's shortcuts.
+`stepper` chooses among them.
 """
 
 from collections.abc import Sequence

@@ -1,6 +1,6 @@
 """Continues a routine in single precision, where eight runners take half the registers."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from llvmlite import ir
@@ -54,6 +54,9 @@ class Workspace(Tracer):
         hints.operands = (hints, module.add_metadata(["llvm.loop.unroll.disable"]))
         builder.cbranch(is_second, after, top).set_metadata("llvm.loop", hints)
         builder.position_at_end(after)
+
+    def shortcut(self, condition: Value, emit: Callable[[], None]) -> None:
+        """None: the routine that this continues must run to its end."""
 
     def _packs_rows(self) -> bool:
         return False

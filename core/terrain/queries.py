@@ -72,7 +72,8 @@ def _enter(code: np.ndarray, s: np.ndarray, values: np.ndarray) -> None:
 
 
 @helper
-def _answer(code: np.ndarray, s: np.ndarray, question: int, values: np.ndarray) -> None:
+def answer(code: np.ndarray, s: np.ndarray, question: int, values: np.ndarray) -> None:
+    """For one runner. The answers replace the `values`."""
     ground, edge = on_ground.ground_of(code, s), int(s[LEGS[0] + LEG.edge])
     if question == ENTER:
         _enter(code, s, values)
@@ -98,7 +99,7 @@ def _ask(
     values = array_at(numbers, (count, lanes))
     for lane in range(lanes):
         if active[lane]:
-            _answer(code, block[:, lane], question, values[:, lane])
+            answer(code, block[:, lane], question, values[:, lane])
 
 
 @cache

@@ -13,7 +13,7 @@ from stridegym.core.engine.on_ground import ground_of
 from stridegym.core.engine.routines import Variant
 from stridegym.core.engine.sheet import LANES, NOW
 from stridegym.core.frame_map import FrameMap
-from stridegym.core.terrain import write_outlines
+from stridegym.core.terrain import queries, write_outlines
 
 STRIDE = Stride.builtin(4.0)
 VARIANT = Variant(Structure.of(STRIDE.model), 2, terrain=True)
@@ -32,7 +32,9 @@ def start(code, block, tables, seeds, places, clearance, offsets, scans):
         on_ground.enter(s, first, course.lay_course(seeds[lane], tables[first:]))
         x = ground.next_clearing(ground_of(code, s), places[lane], 1.5, 2.0)
         on_ground.place(code, s, x, clearance)
-        on_ground.scan(code, s, x, offsets, scans[lane])
+        for i, offset in enumerate(offsets):
+            scans[lane, i] = x + offset
+        queries.answer(code, s, queries.HEIGHTS, scans[lane, :-1])
         scans[lane, -1] = on_ground.level(code, s, x + 2.7)
 
 
