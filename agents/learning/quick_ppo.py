@@ -30,7 +30,8 @@ class QuickPPO(PPO):
         optimizer: One of `OPTIMIZERS`.
         smoothness: Weight of a loss: the squared differences within the mean action, from each
             control point to the next.
-        control_points: The action is this many equal parts, in the order of time.
+        control_points: The profile is this many equal parts, in the order of time.
+        profile_size: It is this many of the action's first entries; by default all.
     """
 
     def __init__(
@@ -39,9 +40,11 @@ class QuickPPO(PPO):
         optimizer: str = "adam",
         smoothness: float = 0.0,
         control_points: int = 1,
+        profile_size: int | None = None,
         **keywords: Any,
     ) -> None:
         self._optimizer, self._smoothness, self._points = optimizer, smoothness, control_points
+        self._profile_size = profile_size
         super().__init__(*args, **keywords)
 
     def _setup_model(self) -> None:
@@ -56,7 +59,7 @@ class QuickPPO(PPO):
         )
 
     def _excluded_save_params(self) -> list[str]:
-        own = ("_networks", "_optimizer", "_smoothness", "_points")
+        own = ("_networks", "_optimizer", "_smoothness", "_points", "_profile_size")
         return [*super()._excluded_save_params(), *own]
 
     def collect_rollouts(
@@ -139,14 +142,16 @@ class QuickPPO(PPO):
 
     def _toward_smoothness(self, means: np.ndarray) -> np.ndarray:
         """The slope of that loss by the mean actions."""
-        curvature = _curvature(self._points, means.shape[1])
+        width = means.shape[1]
+        curvature = _curvature(self._points, self._profile_size or width, width)
         return means @ (curvature * np.float32(self._smoothness / len(means)))
 
 
 @cache
-def _curvature(points: int, width: int) -> np.ndarray:
+def _curvature(points: int, size: int, width: int) -> np.ndarray:
     """Of the sum of the squared differences from each control point to the next."""
-    differences = np.kron(np.diff(np.eye(points), axis=0), np.eye(width // points))
+    differences = np.kron(np.diff(np.eye(points), axis=0), np.eye(size // points))
+    differences = np.pad(differences, ((0, 0), (0, width - size)))
     return (2 * differences.T @ differences).astype(np.float32)
 
 

@@ -51,12 +51,12 @@ class Sb3Learner:
         }
         self._model: PPO | SAC
         if isinstance(settings, Ppo):
-            self._model = _ppo(settings, shared | {"control_points": _points(run)}, networks)
+            self._model = _ppo(settings, shared | _profile(run), networks)
             self._update = settings.rollout
         else:
             assert isinstance(settings, Sac)
             self._model = _sac(settings, shared, networks)
-            add_smoothness_loss(self._model.actor.mu, settings.smoothness, _points(run))
+            add_smoothness_loss(self._model.actor.mu, settings.smoothness, **_profile(run))
             self._update = settings.num_envs * max(_SAC_UPDATE // settings.gradient_steps, 1)
         self._model.set_logger(_Quiet(None, []))
 
@@ -126,10 +126,11 @@ class _Quiet(Logger):
         pass
 
 
-def _points(run: RunFolder) -> int:
-    """The control points of an action; one if it is no torque profile."""
-    task = run.setup.task
-    return task.control_points if task.action in ("torques", "angles") else 1
+def _profile(run: RunFolder) -> dict[str, int]:
+    """What a loss on roughness covers. Other terms' entries, such as a cadence, follow it."""
+    setup = run.setup
+    points = setup.task.control_points if setup.task.action in ("torques", "angles") else 1
+    return {"control_points": points, "profile_size": len(setup.action.actions(setup))}
 
 
 def _ppo(settings: Ppo, shared: dict[str, Any], networks: dict[str, Any]) -> PPO:

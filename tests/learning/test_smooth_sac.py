@@ -3,6 +3,7 @@
 import pytest
 import torch
 
+from stridegym.agents.learning.quick_ppo import QuickPPO
 from stridegym.agents.learning.smooth_sac import add_smoothness_loss
 from stridegym.agents.scoreboard import benchmark
 
@@ -22,6 +23,26 @@ def test_the_gradient_is_that_of_both_losses(points):
         torch.testing.assert_close(layer(inputs), means)
     layer(inputs).sin().sum().backward()
     torch.testing.assert_close(layer.weight.grad, expected)
+
+
+def test_both_learners_smooth_the_profile_alone():
+    torch.manual_seed(0)
+    means = torch.randn(5, 24, requires_grad=True)
+    loss = 2.5 * (means[:, 11:22] - means[:, :11]).square().sum(1).mean()
+    (expected,) = torch.autograd.grad(loss, means)
+    add_smoothness_loss(layer := torch.nn.Identity(), 2.5, 2, profile_size=22)
+    (0 * layer(means)).sum().backward()
+    torch.testing.assert_close(means.grad, expected)
+    ppo = QuickPPO(
+        "MlpPolicy",
+        None,
+        _init_setup_model=False,
+        smoothness=2.5,
+        control_points=2,
+        profile_size=22,
+    )
+    slope = ppo._toward_smoothness(means.detach().numpy())
+    torch.testing.assert_close(torch.from_numpy(slope), expected)
 
 
 def test_the_shipped_policy_is_smooth():

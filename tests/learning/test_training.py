@@ -230,3 +230,10 @@ def test_a_second_demo_leaves_the_first_alone(tmp_path, monkeypatch, capsys):
     assert first.read_text() == "the first"
     for name in ("stride.npz", "curve.png", "runner.mp4", "run/best.npz"):
         assert (tmp_path / "demo-2" / name).stat().st_size > 1000
+
+
+@pytest.mark.parametrize("algorithm", ["ppo", "sac"])
+def test_smoothness_allows_a_clock_its_own_entry(algorithm, tiny, tmp_path, no_picture):
+    settings = tiny[algorithm] | {"smoothness": 3.0}
+    own = {"clock": "oscillator"}
+    assert train(tmp_path, "Runner-v0", algorithm, settings=settings, env_settings=own).finished
