@@ -31,7 +31,7 @@ BEST_OF = {"ppo-sprint": 5}
 """The seeds to choose among, by the return at checkpoints. With no stride, gaits differ much."""
 
 
-def trained(folder: Path, env_id: str, algorithm: str, settings: dict, seeds: int) -> Path:
+def trained(folder: Path, env_id: str, algorithm: str, settings: dict, seeds: int = 1) -> Path:
     """The best policy of the first seeds of the group in this folder, which is made or enlarged."""
     resume = Group.holds_group(folder)
     if not resume or len(Group.open(folder).seeds) < seeds:
